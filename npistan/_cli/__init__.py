@@ -1,0 +1,38 @@
+"""The command line. It only calls the public interface."""
+
+import logging
+import sys
+
+import typer
+
+from npistan._errors import NpistanError
+
+BAD_INPUT, NOT_CONVERGED, INCOMPLETE, INTERRUPTED = 2, 3, 4, 130
+
+
+def build() -> typer.Typer:
+    """The application, with the commands of every module."""
+    app = typer.Typer(
+        help="Estimate how much each intervention cut transmission.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(lambda: None)
+    return app
+
+
+def main() -> None:
+    """Run a command; bad input ends in a message, never a traceback."""
+    logger = logging.getLogger("npistan")
+    logger.addHandler(logging.StreamHandler())
+    logger.setLevel(logging.INFO)
+    try:
+        build()()
+    except NpistanError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    except KeyboardInterrupt:
+        print("Stopped.", file=sys.stderr)
+        sys.exit(INTERRUPTED)

@@ -1,0 +1,1 @@
+"""Sampling from any Stan program. Nothing here knows of epidemics."""

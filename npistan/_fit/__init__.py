@@ -1,0 +1,1 @@
+"""Fitting a study, and the result."""

@@ -1,0 +1,1 @@
+"""From a study and its panel to a Stan program and its data."""

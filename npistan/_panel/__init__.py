@@ -1,0 +1,1 @@
+"""The panel of counts and NPIs, and what is done to it before a fit."""

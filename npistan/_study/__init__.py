@@ -1,0 +1,1 @@
+"""A study as one immutable value: data, model, priors, effects and sampler."""
