@@ -1,0 +1,1 @@
+"""The regression ensemble: frequentist estimates of the same effects from the same panel."""
