@@ -114,8 +114,8 @@ forest_features
     elastic_net_alpha: PositiveFloat | Search = "search"
     elastic_net_ratio: Annotated[float, Field(gt=0, le=1)] | Search = "search"
     forest_trees: PositiveInt | Search = 100
-    forest_depth: PositiveInt | Search = "search"
-    forest_features: PositiveInt | Search = "search"
+    forest_depth: PositiveInt | Search = 13
+    forest_features: PositiveInt | Search = 4
     ranked: tuple[str, ...] = ("dk", "ebisuzaki", "bt", "2wfe", "arma", "dyn")
     seed: NonNegativeInt = 0
 
@@ -167,8 +167,6 @@ PRESETS: dict[str, dict[str, Any]] = {
         "pcr_components": 13,
         "elastic_net_alpha": 10**-2.125,
         "elastic_net_ratio": 0.002,
-        "forest_depth": 13,
-        "forest_features": 4,
         "ranked": ("dk_published", "ebisuzaki", "bt", "2wfe", "arma", "dyn"),
     }
 }
