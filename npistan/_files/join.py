@@ -115,7 +115,7 @@ def chosen_days(base: Block, tables: Sequence[Block], options: Data, notes: list
     first_count = base.first + int(counted.argmax())
     for table in tables:
         rows = table.present.any(axis=0)
-        if table.spells is not None or not table.npis or len(rows) < 2 or rows.mean() < 0.5:
+        if table.spells is not None or not table.npis or table.n_days < 2 or rows.mean() < 0.5:
             continue
         if table.first > last or table.last < first:
             raise NpistanError(

@@ -1,0 +1,154 @@
+"""A commented study file for a user's own data."""
+
+import os
+import textwrap
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from npistan._errors import NpistanError, listing
+from npistan._files.options import Data
+from npistan._files.read import PathLike, read_data
+from npistan._output import write_text
+from npistan._panel.panel import Panel
+from npistan._panel.warnings import design_warnings
+from npistan._settings import plain
+
+# Reading options worth knowing about, and what each is for.
+HINTS = {
+    "negatives": "Negative counts: auto, stop, mask or zero.",
+    "gaps": "A day without a count: missing, zero, later (in the next count) or stop.",
+    "duplicates": "Repeated rows that disagree: stop, first, last or sum.",
+    "npi_gaps": "A day on which an NPI has no value: auto, stop, carry or zero.",
+    "regions": "The regions to use.",
+    "start": "The first day to use.",
+    "end": "The last day to use.",
+    "npis": "The NPIs to use.",
+}
+
+
+def init(
+    source: PathLike | Iterable[PathLike],
+    interventions: PathLike | None = None,
+    *,
+    out: PathLike = "study.toml",
+    **options: Any,
+) -> Path:
+    """Read some files, and write a commented study file for them.
+
+    Parameters
+    ----------
+    source, interventions, **options
+        As for :func:`npistan.read`, but only files.
+    out
+        The file to write. It must not exist. Paths in it are relative to it.
+
+    Returns
+    -------
+    pathlib.Path
+        The study file, for :func:`npistan.fit` or :meth:`npistan.Study.from_toml`.
+    """
+    path = Path(out)
+    if os.path.lexists(path):
+        raise NpistanError(f"{path} exists. Remove it, or choose another name with --out.")
+    if hasattr(source, "columns"):
+        raise NpistanError("A study file names files. Save the DataFrame as CSV first.")
+    data = Data(files=source, interventions=interventions, **options)
+    panel = read_data(data)
+    sections = [_opening(panel), _data(data, panel, path.parent), _disease(panel), _rest(panel)]
+    write_text(path, "\n".join(sections))
+    return path
+
+
+def _comment(*paragraphs: str) -> str:
+    """Text as comment lines; a user's names cannot break out of them."""
+    printable = ("".join(c if c.isprintable() else " " for c in text) for text in paragraphs)
+    return "".join(f"# {line}\n" for text in printable for line in textwrap.wrap(text, 96))
+
+
+def _example(values: Mapping[str, Any]) -> str:
+    """Settings that take effect once the ``#`` is removed."""
+    return "".join(f"#{line}\n" for line in tomli_w.dumps(values).split("\n") if line)
+
+
+def _opening(panel: Panel) -> str:
+    return (
+        _comment(
+            "An npistan study. Fit it with: npistan fit THIS_FILE --out results",
+            "A line with no space after its # is a setting: remove the # to use it.",
+            f"The data have {len(panel.regions)} regions, from {panel.dates[0]:%Y-%m-%d} to "
+            f"{panel.dates[-1]:%Y-%m-%d}, with {' and '.join(panel.outcomes)}.",
+            f"NPIs: {listing(panel.npis, 60) or 'none. A fit needs some: set interventions'}.",
+            *(f"Note: {note}" for note in panel.notes),
+            *(f"Warning: {warning}" for warning in design_warnings(panel)),
+        )
+        + '\nformat = 1\n# "npistan models" lists the others.\nmodel = "default"\n'
+    )
+
+
+def _relative(file: str, folder: Path) -> str:
+    path = Path(file).expanduser().resolve()
+    try:
+        return Path(os.path.relpath(path, folder.resolve())).as_posix()
+    except ValueError:  # On another drive.
+        return path.as_posix()
+
+
+def _data(data: Data, panel: Panel, folder: Path) -> str:
+    given = data.model_dump(exclude_defaults=True)
+    given["files"] = [_relative(file, folder) for file in data.files]
+    if data.interventions:
+        given["interventions"] = _relative(data.interventions, folder)
+    columns = given.pop("columns", None)
+    shown = data.model_dump() | {
+        "regions": panel.regions[:3],
+        "start": panel.dates[0].date(),
+        "end": panel.dates[-1].date(),
+        "npis": panel.npis,
+    }
+    text = "[data]\n" + tomli_w.dumps(given)
+    for name, hint in HINTS.items():
+        if name not in given:
+            text += _comment(hint) + _example({name: shown[name]})
+    return text + ("\n[data.columns]\n" + tomli_w.dumps(columns) if columns else "")
+
+
+def _disease(panel: Panel) -> str:
+    from npistan._study.study import COVID_DELAYS, COVID_GENERATION
+
+    text = _comment(
+        "Times are in days. The estimates depend on them, and the values below are for COVID-19 "
+        "in early 2020: replace them for any other disease or time. A number fixes a quantity; "
+        "a table gives it a prior."
+    ) + tomli_w.dumps({"generation_interval": plain(COVID_GENERATION)})
+    for outcome in panel.outcomes:
+        text += "\n" + _comment(f"The delay from infection to {outcome}.")
+        if outcome in COVID_DELAYS:
+            text += tomli_w.dumps({"delays": {outcome: plain(COVID_DELAYS[outcome])}})
+        else:
+            text += _comment("There is no default: put in your own values and remove each #.")
+            text += _example({"delays": {outcome: {"family": "gamma", "mean": 7, "sd": 3}}})
+    return text
+
+
+def _rest(panel: Panel) -> str:
+    from npistan._study.sections import Sampler
+
+    return "\n".join(
+        [
+            "[effects]\n"
+            + _comment("Named sets of NPIs to report. By default each NPI, and all together.")
+            + (_example({"first two": panel.npis[:2]}) if len(panel.npis) > 1 else ""),
+            "[preprocess]\n"
+            + _comment("Leave counts out until a region's total reaches a threshold.")
+            + _example({"thresholds": dict.fromkeys(panel.outcomes, 10)}).replace(
+                "[thresholds]", "[preprocess.thresholds]"
+            ),
+            "[options]\n"
+            + _comment("Estimate a day-of-week effect in reporting.")
+            + _example({"weekday": True}),
+            "[sampler]\n" + _example(Sampler().model_dump(include={"engine", "chains", "seed"})),
+        ]
+    )
