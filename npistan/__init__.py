@@ -12,11 +12,27 @@ __version__ = "0.1.0"
 _HOME = {
     "NpistanError": "_errors",
     "Panel": "_panel.panel",
+    "Data": "_files.options",
+    "read": "_files.read",
+    "Study": "_study.study",
+    "Options": "_study.sections",
+    "Sampler": "_study.sections",
+    "Preprocess": "_panel.settings",
+    "Cut": "_panel.settings",
+    "Holdout": "_panel.settings",
+    "study": "_study.resolve",
+    "studies": "_study.resolve",
+    "models": "_model.catalog",
+    "new_model": "_model.catalog",
+    "Regression": "_regression.settings",
 }
-__all__ = list(_HOME)
+_MODULES = ("priors", "delays")
+__all__ = [*_HOME, *_MODULES]
 
 
 def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"npistan.{name}")
     if name not in _HOME:
         raise AttributeError(f"module 'npistan' has no attribute {name!r}")
     return getattr(import_module(f"npistan.{_HOME[name]}"), name)

@@ -1,0 +1,113 @@
+"""A Stan program with its data, as functions of the unconstrained parameters."""
+
+import functools
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from npistan._engine.program import Program
+from npistan._errors import NpistanError
+
+Values = dict[str, np.ndarray]
+
+
+def stan_json(data: Mapping[str, Any]) -> str:
+    """Data in Stan's JSON format, which spells infinity as a string."""
+    text = json.dumps(data, default=lambda value: value.tolist(), separators=(",", ":"))
+    for bare, quoted in (("-Infinity", '"-Inf"'), ("Infinity", '"Inf"')):
+        for before in "[,:":
+            text = text.replace(before + bare, before + quoted)
+    return text
+
+
+@functools.lru_cache(maxsize=16)
+def compiled(program: Program) -> str:
+    """The embedded compiler's output. An error names the file and line that it is in."""
+    import stanli
+
+    try:
+        return stanli.stan_to_mir(program.source)
+    except RuntimeError as error:
+        raise NpistanError(program.explain(str(error))) from error
+
+
+class Density:
+    """Evaluated by the embedded engine, whichever engine samples."""
+
+    def __init__(self, program: Program, data: Mapping[str, Any]) -> None:
+        import stanli
+
+        self.program, self.data = program, data
+        mir = compiled(program)
+        try:
+            self._model = stanli.bridgestan_model(mir=mir, data=stan_json(data))
+        except RuntimeError as error:
+            reason = program.explain(str(error).split(" | in: ")[0])
+            raise NpistanError(f"Stan cannot run {program.name} on these data: {reason}") from error
+        self.size: int = self._model.param_unc_num()
+        self.coordinates = {
+            name: place for name, (place, _) in _variables(self._model.param_unc_names()).items()
+        }
+        self._parameters = _variables(self._model.param_names())
+        self._rng = self._model.new_rng(1)
+
+    def gradient(self, q: np.ndarray) -> tuple[float, np.ndarray]:
+        """The log density, with Jacobian and up to a constant, and its gradient; or -inf and 0."""
+        try:
+            value, slope = self._model.log_density_gradient(np.ascontiguousarray(q))
+        except RuntimeError:
+            return -math.inf, np.zeros(self.size)
+        if not math.isfinite(value + slope.sum()):
+            return -math.inf, np.zeros(self.size)
+        return value, slope
+
+    def constrain(self, q: np.ndarray) -> Values:
+        """The parameters."""
+        return _unpack(self._model.param_constrain(np.ascontiguousarray(q)), self._parameters)
+
+    def unconstrain(self, values: Mapping[str, Any]) -> np.ndarray:
+        """Unconstrained coordinates; parameters that are not given are put at the origin."""
+        flat = self._origin.copy()
+        for name, (place, shape) in self._parameters.items():
+            if name in values:
+                flat[place] = np.broadcast_to(values[name], shape).ravel("F")
+        try:
+            return self._model.param_unconstrain(flat)
+        except RuntimeError as error:
+            raise NpistanError(f"A value does not suit {self.program.name}: {error}") from error
+
+    def outputs(self, q: np.ndarray) -> Values:
+        """Parameters, transformed parameters and generated quantities; empty ones are left out."""
+        try:
+            flat = self._model.param_constrain(
+                np.ascontiguousarray(q), include_tp=True, include_gq=True, rng=self._rng
+            )
+        except RuntimeError as error:
+            reason = self.program.explain(str(error))
+            raise NpistanError(f"Stan could not evaluate {self.program.name}: {reason}") from error
+        return _unpack(flat, self._outputs)
+
+    @functools.cached_property
+    def _origin(self) -> np.ndarray:
+        return self._model.param_constrain(np.zeros(self.size))
+
+    @functools.cached_property
+    def _outputs(self) -> dict[str, tuple[slice, tuple[int, ...]]]:
+        return _variables(self._model.param_names(include_tp=True, include_gq=True))
+
+
+def _variables(names: list[str]) -> dict[str, tuple[slice, tuple[int, ...]]]:
+    """Where each variable lies among flat names such as ``x.2.1``, and its shape."""
+    last = {name.partition(".")[0]: index for index, name in enumerate(names)}
+    found, start = {}, 0
+    for variable, index in last.items():
+        found[variable] = slice(start, index + 1), tuple(map(int, names[index].split(".")[1:]))
+        start = index + 1
+    return found
+
+
+def _unpack(flat: np.ndarray, variables: dict[str, tuple[slice, tuple[int, ...]]]) -> Values:
+    return {name: flat[at].reshape(shape, order="F") for name, (at, shape) in variables.items()}

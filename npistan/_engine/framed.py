@@ -1,0 +1,147 @@
+"""Wrapping a frame around a Stan program, so that any engine can sample in it.
+
+The parameters become local variables that are computed from one raw vector. The text depends on
+the program alone and the frame is data, so CmdStan compiles each model once.
+"""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from npistan._engine.density import Density
+from npistan._engine.frame import Frame
+from npistan._engine.program import Declaration, Program
+from npistan._system import shipped
+
+DATA = """
+int frame_size, frame_n_shared, frame_n_blocks, frame_n_steps, frame_n_weights, frame_n_inputs;
+int frame_n_all, frame_n_bounded, frame_n_open;
+matrix[frame_n_blocks + 1, frame_n_shared] frame_slopes;
+vector[frame_n_shared] frame_log_slope;
+array[frame_size] int frame_block;
+array[frame_n_steps, 5] int frame_shape;
+vector[frame_n_weights] frame_weights;
+array[frame_n_inputs] int frame_inputs;
+vector[frame_n_all] frame_centre;
+array[frame_n_all] int frame_at;
+array[frame_n_bounded] int frame_bounded;
+vector[frame_n_bounded] frame_start, frame_width;
+"""
+UNPACK = """
+vector[frame_n_all] frame_x = frame_centre + append_row(frame_steps(
+  frame_raw .* exp(frame_slopes * head(frame_raw, frame_n_shared))[frame_block],
+  frame_shape, frame_weights, frame_inputs), 0)[frame_at];
+target += dot_product(frame_log_slope, head(frame_raw, frame_n_shared));
+if (frame_n_bounded > 0) {
+  vector[frame_n_bounded] frame_free = frame_x[frame_bounded];
+  target += frame_bound_log_slope(frame_free, frame_n_open);
+  frame_x[frame_bounded] = frame_bound(frame_free, frame_start, frame_width, frame_n_open);
+}
+"""
+CONVERT = {"vector": "{}", "row_vector": "({})'", "real": "to_array_1d({})"}
+CONSTRAINED = re.compile(r"\b(real|vector|row_vector|matrix)\s*<[^;{}]*?>(?=\s*[\w\[])")
+
+
+def split_parameters(program: Program) -> tuple[list[Declaration], list[Declaration]]:
+    """The parameters that a frame can carry, and those that stay as Stan declares them."""
+    declared = program.declared("parameters")
+
+    def plain(own: Declaration) -> bool:
+        words = set(re.findall(r"\w+", own.constraint))
+        flat = own.n_array_dims <= (own.type == "real")
+        simple = own.type in ("real", "vector", "row_vector", "matrix")
+        return simple and flat and not words & {"offset", "multiplier", *declared}
+
+    carried = [own for own in declared.values() if plain(own)]
+    return carried, [own for own in declared.values() if own not in carried]
+
+
+def framed_program(program: Program) -> Program:
+    """The same density over ``frame_raw`` and any parameters that the frame cannot carry."""
+    carried, others = split_parameters(program)
+    lines, start = [], "1"
+    for index, own in enumerate(carried):
+        size = " * ".join(f"({size})" for size in own.sizes) or "1"
+        value = f"segment(frame_x, frame_from_{index}, {size})"
+        if not own.sizes:
+            value = f"frame_x[frame_from_{index}]"
+        elif own.type == "matrix":
+            value = f"to_matrix({value}, {own.sizes[0]}, {own.sizes[1]})"
+        else:
+            value = CONVERT[own.type].format(value)
+        lines.append((f"int frame_from_{index} = {start};", f"{own.text} = {value};"))
+        start = f"frame_from_{index} + {size}"
+    blocks = program.blocks
+    local = "\n".join([*(line for _, line in lines), blocks.get("transformed parameters", "")])
+    local = re.sub(r"\bjacobian\s*\+=", "target +=", CONSTRAINED.sub(r"\1 ", local))
+    local = re.sub(r"\b(simplex|ordered|positive_ordered|unit_vector)\[", "vector[", local)
+    functions = (shipped("stan") / "functions/frame.stan").read_text(encoding="utf-8")
+    parts = {
+        "functions": blocks.get("functions", "") + functions,
+        "data": blocks.get("data", "") + DATA,
+        "transformed data": "\n".join([blocks.get("transformed data", ""), *(a for a, _ in lines)]),
+        "parameters": "vector[frame_size] frame_raw;" + "".join(f"\n{o.text};" for o in others),
+        "model": f"{UNPACK}{local}\n{blocks.get('model', '')}",
+    }
+    source = "".join(f"{name} {{\n{body}\n}}\n" for name, body in parts.items())
+    return Program(source, program.name)
+
+
+def carried_coordinates(density: Density) -> np.ndarray:
+    """Whether each unconstrained coordinate belongs to a parameter that a frame can carry."""
+    carried = np.zeros(density.size, bool)
+    for own in split_parameters(density.program)[0]:
+        carried[density.coordinates.get(own.name, slice(0))] = True
+    return carried
+
+
+def frame_data(density: Density, frame: Frame, start: np.ndarray) -> dict[str, Any]:
+    """The frame as Stan data. Coordinates outside it stay at ``start``."""
+    order, k = frame.structure.order, len(frame.root)
+    carried = carried_coordinates(density)
+    centre, at = start.copy(), np.full(density.size, len(order) + 1)
+    centre[order], at[order] = frame.centre, np.arange(len(order)) + 1
+    steps = [(0, np.arange(k), frame.root)] * (k > 0)
+    steps += [(step.rows.start, step.inputs, step.weights) for step in frame.steps]
+    shape = np.array([(first + 1, *weights.shape) for first, _, weights in steps]).reshape(-1, 3)
+    sizes = np.c_[shape[:, 1] * shape[:, 2], shape[:, 2]]
+    slopes = frame.slopes @ frame.root
+    return {
+        "frame_size": len(order),
+        "frame_n_shared": k,
+        "frame_n_blocks": len(slopes),
+        "frame_n_steps": len(steps),
+        "frame_n_weights": sizes[:, 0].sum(),
+        "frame_n_inputs": sizes[:, 1].sum(),
+        "frame_n_all": carried.sum(),
+        "frame_slopes": np.r_[slopes, np.zeros((1, k))],
+        "frame_log_slope": frame.block_sizes @ slopes,
+        "frame_block": frame.block_of + 1,
+        "frame_shape": np.c_[shape, sizes.cumsum(axis=0) - sizes + 1],
+        "frame_weights": np.concatenate([[], *(weights.ravel("F") for *_, weights in steps)]),
+        "frame_inputs": np.concatenate([[], *(inputs + 1 for _, inputs, _ in steps)]).astype(int),
+        "frame_centre": centre[carried],
+        "frame_at": at[carried],
+    } | _bounds(density, carried)
+
+
+def _bounds(density: Density, carried: np.ndarray) -> dict[str, Any]:
+    """Read each coordinate's bounds off Stan's own transform, at points far out on both sides."""
+    names = [own.name for own in split_parameters(density.program)[0]]
+
+    def constrained(q: float) -> np.ndarray:
+        values = density.constrain(np.where(carried, q, 0.5))
+        return np.concatenate([values[name].ravel("F") for name in names if name in values])
+
+    low, middle, high = constrained(-200.0), constrained(0.0), constrained(200.0)
+    is_open = np.abs(high) > 1e80
+    closed = ~is_open & ~((low == -200) & (middle == 0) & (constrained(1.0) == 1))
+    bounded = np.r_[np.flatnonzero(is_open), np.flatnonzero(closed)]
+    return {
+        "frame_n_bounded": len(bounded),
+        "frame_n_open": is_open.sum(),
+        "frame_bounded": bounded + 1,
+        "frame_start": low[bounded],
+        "frame_width": np.where(is_open, np.sign(high), high - low)[bounded],
+    }

@@ -1,0 +1,77 @@
+"""How a model's parameters depend on each other, as far as the frame needs to know."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+MOST_SHARED = 300
+
+
+@dataclass(frozen=True)
+class Hints:
+    """One entry for each unconstrained coordinate of a model. Wrong hints cost only speed.
+
+    A coordinate is *shared* unless it has a ``group``; groups are independent given the shared
+    coordinates. Within a group, each ``sequence`` is independent given the rest, and its entries
+    depend on their near neighbours alone.
+    """
+
+    start: np.ndarray
+    fixed: np.ndarray  # held at ``start`` for good
+    loose: np.ndarray  # close to standard normal already
+    group: np.ndarray
+    sequence: np.ndarray
+    curvature: np.ndarray  # added where a shared coordinate joins the search for the mode
+
+    @classmethod
+    def of(cls, start: np.ndarray) -> "Hints":
+        """Everything shared, ready to be filled in."""
+        n = len(start)
+        none = np.zeros(n, bool)
+        return cls(start, none, none.copy(), np.full(n, -1), np.full(n, -1), np.zeros(n))
+
+
+@dataclass(frozen=True)
+class Structure:
+    """The frame's order of coordinates: shared, each group, each sequence, loose.
+
+    ``order`` gives the model's coordinate for each; the slices are in the frame's order.
+    """
+
+    order: np.ndarray
+    n_shared: int
+    groups: dict[int, slice]
+    sequences: list[tuple[int, slice]]  # with their group
+
+    @classmethod
+    def of(cls, hints: Hints, free: np.ndarray) -> "Structure":
+        shared = free & ~hints.loose & (hints.group < 0)
+        loose = free & hints.loose
+        if shared.sum() > MOST_SHARED:
+            raise ArithmeticError(f"the model has more than {MOST_SHARED} shared parameters")
+        parts = [np.flatnonzero(shared)]
+        end = len(parts[0])
+        found: list[dict[int, slice]] = []
+        rest = free & ~shared & ~loose
+        for labels in (np.where(hints.sequence < 0, hints.group, -1), hints.sequence):
+            members = np.flatnonzero(rest & (labels >= 0))
+            parts.append(members[np.argsort(labels[members], kind="stable")])
+            names, sizes = np.unique(labels[members], return_counts=True)
+            stops = end + sizes.cumsum()
+            found.append({int(k): slice(b - n, b) for k, n, b in zip(names, sizes, stops, strict=True)})
+            end += len(members)
+        order = np.concatenate([*parts, np.flatnonzero(loose)])
+        sequences = [(int(hints.group[order[at.start]]), at) for at in found[1].values()]
+        return cls(order, len(parts[0]), found[0], sequences)
+
+    @property
+    def blocks(self) -> list[slice]:
+        """The groups, then the sequences."""
+        return [*self.groups.values(), *(at for _, at in self.sequences)]
+
+    def positions(self, blocks: list[slice]) -> np.ndarray:
+        """Each coordinate's position within its block; -1 outside the given blocks."""
+        position = np.full(len(self.order), -1)
+        for at in blocks:
+            position[at] = np.arange(at.stop - at.start)
+        return position

@@ -1,0 +1,93 @@
+"""The models that ship with npistan, and users' own Stan files.
+
+A model file describes itself in TOML, on lines that start with ``//!``.
+"""
+
+import os
+import re
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+from pydantic import Field
+
+from npistan._engine.program import Program
+from npistan._errors import NpistanError, unknown
+from npistan._output import write_text
+from npistan._settings import Settings
+from npistan._system import shipped
+
+# A choice of outcomes is data, so these names share a file.
+ALIASES = {
+    "cases-only": ("default", "cases"),
+    "deaths-only": ("default", "deaths"),
+    "renewal-deaths": ("renewal", "deaths"),
+    "renewal-deaths-no-noise": ("renewal-no-noise", "deaths"),
+}
+
+
+class Header(Settings):
+    """What a model file says of itself. See docs/editing.md."""
+
+    summary: str = ""
+    family: str = "default"
+    series: Literal["outcome", "region"] = "outcome"
+    noise: Literal["daily", "walk", "none"] = "daily"
+    effects: Literal["multiplicative", "additive"] = "multiplicative"
+    outcomes: tuple[str, ...] = ()
+    priors: dict[str, Any] = Field(default_factory=dict)
+    options: dict[str, Any] = Field(default_factory=dict)
+    sampler: dict[str, Any] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Model:
+    program: Program
+    header: Header
+
+
+def model_names() -> list[str]:
+    files = sorted(path.stem for path in shipped("stan").glob("*.stan"))
+    return sorted([*files, *ALIASES], key=lambda name: (name != "default", name))
+
+
+def model_path(name: str) -> Path:
+    if name.endswith(".stan"):
+        return Path(name).expanduser()
+    if name not in model_names():
+        raise unknown("model", name, [*model_names(), "the path of a .stan file"])
+    return shipped("stan") / f"{ALIASES.get(name, (name,))[0]}.stan"
+
+
+def find_model(name: str, program: Program | None = None) -> Model:
+    """The model of that name or path; ``program`` stands in for its file."""
+    program = program or Program.read(model_path(name), [shipped("stan")])
+    try:
+        header = Header(**tomllib.loads("\n".join(re.findall(r"(?m)^//!(.*)$", program.source))))
+    except (tomllib.TOMLDecodeError, NpistanError) as error:
+        raise NpistanError(f"{name}, in the lines that start with //!: {error}") from error
+    if name in ALIASES:
+        base, outcome = ALIASES[name]
+        header = header.replace(outcomes=(outcome,), summary=f"{base}, fitted to {outcome} alone")
+    return Model(program, header)
+
+
+def models() -> pd.DataFrame:
+    """The models that can be fitted by name, with a summary and their Stan file."""
+    rows = [(n, find_model(n).header.summary, str(model_path(n))) for n in model_names()]
+    return pd.DataFrame(rows, columns=["model", "summary", "file"]).set_index("model")
+
+
+def new_model(name: str | os.PathLike[str], based_on: str = "default") -> Path:
+    """Copy a model to ``name``.stan for editing, and return that path. Nothing is overwritten."""
+    path = Path(name if str(name).endswith(".stan") else f"{name}.stan")
+    if path.exists():
+        raise NpistanError(f"{path} already exists. Choose another name, or move that file.")
+    find_model(based_on)
+    text = model_path(based_on).read_text(encoding="utf-8-sig")
+    if based_on in ALIASES:
+        text = f'//! outcomes = ["{ALIASES[based_on][1]}"]\n{text}'
+    write_text(path, text)
+    return path

@@ -1,0 +1,118 @@
+"""What the engine needs to know of a model's parameters: first guesses, and how they group."""
+
+from typing import Any
+
+import numpy as np
+
+from npistan._engine.density import Density, Values
+from npistan._engine.structure import Hints
+from npistan._errors import NpistanError
+from npistan._model.grid import Grid
+from npistan._model.setup import Setup
+from npistan._study.prior_maths import POOLED, POOLED_LOG, is_fixed, quantile
+
+EFFECT_CURVATURE = 50.0  # the asymmetric Laplace prior has none
+SMOOTHING_DAYS = 4.0
+
+
+def prior_rows(density: Density) -> dict[str, np.ndarray]:
+    """For each parameter with a prior in the data: one encoded prior, or one per element."""
+    names = [name for name in density.coordinates if f"prior_{name}" in density.data]
+    return {name: np.transpose(density.data[f"prior_{name}"]).reshape(-1, 6) for name in names}
+
+
+def fixed_values(setup: Setup, density: Density) -> Values:
+    """For each parameter that is partly or wholly fixed: its values, and NaN where it is free."""
+    fixed = {
+        name: np.array([row[3] if is_fixed(row) else np.nan for row in rows])
+        for name, rows in prior_rows(density).items()
+        if any(map(is_fixed, rows))
+    }
+    if effects := setup.study.options.fixed_effects:
+        lower, upper = density.data.get("prior_alpha", (0, 0))[:2]
+        if not all(lower < value < upper for value in effects.values()):
+            raise NpistanError("options.fixed_effects must lie inside the range of priors.alpha.")
+        rest = fixed.get("alpha", [np.nan])[0]
+        fixed["alpha"] = np.array([effects.get(npi, rest) for npi in setup.panel.npis])
+    return fixed
+
+
+def hints(setup: Setup, grid: Grid, density: Density) -> Hints:
+    """Regions are the frame's groups, and the latent nodes of each series its sequences."""
+    fixed = fixed_values(setup, density)
+    shapes = {name: v.shape for name, v in density.constrain(np.zeros(density.size)).items()}
+    guesses = _guesses(setup, grid, density, fixed)
+    q = density.unconstrain({name: _shaped(v, shapes[name]) for name, v in guesses.items() if name in shapes})
+    hints = Hints.of(q)
+    for name, declared in density.program.declared("parameters").items():
+        if (place := density.coordinates.get(name)) is None:
+            continue
+        if name in fixed:
+            hints.fixed[place] = ~np.isnan(fixed[name])
+        index = np.indices(shapes[name]).reshape(len(shapes[name]), -1, order="F") if shapes[name] else []
+        if name == "latent":
+            hints.sequence[place] = np.nonzero(grid.has_node)[0]
+            hints.group[place] = grid.series_region[hints.sequence[place]]
+        elif {"n_days", "n_patterns", "n_counts", "n_noise"} & set(declared.sizes):
+            hints.loose[place] = True
+        elif "n_regions" in declared.sizes and index[0].size == place.stop - place.start:
+            hints.group[place] = index[declared.sizes.index("n_regions")]
+        elif "n_series" in declared.sizes and index[0].size == place.stop - place.start:
+            hints.group[place] = grid.series_region[index[declared.sizes.index("n_series")]]
+        elif name in ("alpha", "share"):
+            hints.curvature[place] = EFFECT_CURVATURE
+    return hints
+
+
+def _shaped(value: Any, shape: tuple[int, ...]) -> np.ndarray:
+    return np.broadcast_to(np.squeeze(value), shape)
+
+
+def _guesses(setup: Setup, grid: Grid, density: Density, fixed: Values) -> Values:
+    rows = prior_rows(density)
+    pooled = rows["r0"][0, 2] if "r0" in rows else 0
+    guesses = {
+        name: np.array([quantile(row, 0.5) for row in own])
+        for name, own in rows.items()
+        if name != "r0" or pooled < POOLED
+    }
+    if pooled >= POOLED:
+        guesses["r0"] = np.exp(guesses["r0_mean"]) if pooled == POOLED_LOG else guesses["r0_mean"]
+    if "alpha" in rows:  # a skewed prior's median is too small a start
+        guesses["alpha"] = quantile(rows["alpha"][0], np.linspace(0.1, 0.9, 9)).mean(keepdims=True)
+    for name, values in fixed.items():
+        guesses[name] = np.where(np.isnan(values), guesses[name], values)
+    if "latent" in density.coordinates:
+        guesses["latent"] = _latent(setup, grid, guesses)
+    return guesses
+
+
+def _latent(setup: Setup, grid: Grid, guesses: Values) -> np.ndarray:
+    level = _log_infections(setup, grid)
+    if setup.model.header.noise != "walk":
+        return level[:, np.r_[max(grid.first_noisy - 1, 0), grid.node_days]][grid.has_node]
+    edges = np.r_[grid.node_days, grid.n_days - 1]
+    growth = np.diff(level[:, edges]) / np.diff(edges).clip(1)
+    effect = grid.from_panel(setup.panel.active)[grid.series_region][:, grid.node_days]
+    log_r = np.log(guesses["r0"]) - (effect * guesses["alpha"]).sum(axis=-1)
+    early_r = np.log(guesses["r0"]) - (effect[:, 0] * guesses["alpha"]).sum(axis=-1)
+    interval = setup.study.generation_interval.moments()[0]
+    seed = level[:, edges[0]] - early_r / interval * edges[0]
+    return np.c_[seed, growth * interval - log_r][grid.has_node]
+
+
+def _log_infections(setup: Setup, grid: Grid) -> np.ndarray:
+    """Smoothed counts, moved back by their mean delay; from the first outcome that has any."""
+    from scipy.ndimage import gaussian_filter1d
+
+    day = np.arange(grid.n_days)
+    level = np.zeros((grid.n_series, grid.n_days))
+    for outcome in reversed(range(len(grid.counts))):
+        delay = setup.study.delay(setup.panel.outcomes[outcome]).moments()[0]
+        for region in np.flatnonzero(~np.isnan(grid.counts[outcome]).all(axis=1)):
+            seen = ~np.isnan(grid.counts[outcome, region])
+            span = grid.span[outcome, region, seen]
+            daily = np.interp(day, day[seen] - (span - 1) / 2, grid.counts[outcome, region, seen] / span)
+            smooth = np.log(gaussian_filter1d(daily, SMOOTHING_DAYS, mode="nearest") + 0.2)
+            level[grid.series_of[outcome, region]] = np.interp(day + delay, day, smooth)
+    return level

@@ -1,0 +1,89 @@
+"""The ``[options]`` and ``[sampler]`` tables of a study file."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
+
+from npistan._settings import Settings
+
+
+class Options(Settings):
+    """Choices within a model that need no other Stan file. A model ignores those it has no use for.
+
+    Attributes
+    ----------
+    lead_in
+        Days of infections modelled before the data begin, under the first day's NPIs. ``"auto"``
+        covers the delays of the first counts; 0 means that nobody was infected earlier.
+    quiet_days
+        Days at the start and at the end without transmission noise.
+    weekday
+        Whether each outcome has a day-of-week reporting effect.
+    dispersion
+        One dispersion of counts for each ``"outcome"``, one ``"shared"`` by all, or one for each
+        outcome and ``"group"`` of regions.
+    reporting_rates
+        By outcome: a variable of the data that multiplies infections before their delay.
+    seed_days
+        Days of constant seeding in renewal models.
+    generation_shift
+        Days added to every generation interval in renewal models.
+    generation_weights
+        ``"density"`` takes a fixed gamma's density at each lag, unscaled, not its rounded mass.
+    walk_period
+        Days between the steps of the random walk.
+    seed_lead
+        Flaxman's model: seeding starts this many days before a region's first positive count.
+    regional_npis
+        Flaxman's model: the NPIs whose effect also differs by region.
+    fixed_effects
+        By NPI: a value at which its ``alpha`` is held.
+    """
+
+    lead_in: Annotated[int, Field(ge=0, le=366)] | Literal["auto"] = "auto"
+    quiet_days: tuple[NonNegativeInt, NonNegativeInt] = (0, 0)
+    weekday: bool = False
+    dispersion: Literal["outcome", "shared", "group"] = "outcome"
+    reporting_rates: dict[str, str] = Field(default_factory=dict)
+    seed_days: Annotated[int, Field(ge=1, le=366)] = 7
+    generation_shift: Annotated[int, Field(ge=0, le=366)] = 0
+    generation_weights: Literal["mass", "density"] = "mass"
+    walk_period: PositiveInt = 7
+    seed_lead: Annotated[int, Field(ge=2, le=366)] = 30
+    regional_npis: tuple[str, ...] = ()
+    fixed_effects: dict[str, float] = Field(default_factory=dict)
+
+
+class Sampler(Settings):
+    """How a fit is sampled. The same settings and seed give the same draws on any number of cores.
+
+    Attributes
+    ----------
+    engine
+        ``"embedded"`` needs nothing more; ``"cmdstan"`` needs CmdStan 2.37 or later.
+    chains, warmup
+        Warm-up iterations are per chain; by default 40 with a frame and 1,000 without.
+    draws
+        Per chain. By default sampling goes on until the fit has converged, up to ``max_draws``.
+    min_ess, max_rhat
+        What counts as converged, together with having no divergences.
+    target_accept, max_depth
+        Those of NUTS. By default the depth follows from the step size that warm-up finds.
+    frame
+        False samples the model as written, which is exact too but far slower.
+    daily_draws
+        How many draws of the daily noise to keep, for trajectories and scenarios.
+    """
+
+    engine: Literal["embedded", "cmdstan"] = "embedded"
+    chains: Annotated[int, Field(ge=1, le=256)] = 4
+    warmup: Annotated[int, Field(ge=1)] | None = None
+    draws: Annotated[int, Field(ge=4)] | None = None
+    max_draws: Annotated[int, Field(ge=4)] = 2000
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    min_ess: PositiveFloat = 400
+    max_rhat: Annotated[float, Field(gt=1)] = 1.01
+    target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.8
+    max_depth: Annotated[int, Field(ge=1, le=20)] | None = None
+    frame: bool = True
+    daily_draws: NonNegativeInt = 200

@@ -1,0 +1,42 @@
+/** Negative-binomial probabilities of lags 0 to n - 1, rescaled to sum to 1. */
+vector neg_binomial_delay(real mu, real dispersion, data int n) {
+  vector[n] lag = linspaced_vector(n, 0, n - 1);
+  return softmax(lgamma(lag + dispersion) - lgamma(lag + 1)
+                 + lag * log(mu / (mu + dispersion)));
+}
+
+/**
+ * Gamma probabilities of lags 1 to n, rescaled to sum to 1. Lag k holds the
+ * mass from k - 0.5 to k + 0.5, and lag 1 everything below 1.5.
+ */
+vector gamma_delay(real mu, real sigma, data int n) {
+  vector[n + 1] below = rep_vector(0, n + 1);
+  for (k in 1 : n) {
+    below[k + 1] = gamma_p(square(mu / sigma), (k + 0.5) * mu / square(sigma));
+  }
+  return (tail(below, n) - head(below, n)) / below[n + 1];
+}
+
+/**
+ * Sum over lags of kernel[lag + 1] * x[ : , t - lag], for t from `first` to
+ * `last`. Days before the first column count as 0. Blocks of days are matrix
+ * products, which is what makes the gradient fast.
+ */
+matrix convolve(matrix x, vector kernel, data int first, data int last) {
+  int n = rows(kernel);
+  int width = 12;
+  vector[n] backwards = reverse(kernel);
+  matrix[n + width - 1, width] band = rep_matrix(0, n + width - 1, width);
+  matrix[rows(x), last - first + 1] result;
+  for (j in 1 : width) {
+    band[j : (j + n - 1), j] = backwards;
+  }
+  for (k in 0 : ((last - first) %/% width)) {
+    int start = first + k * width;
+    int stop = min(start + width - 1, last);
+    int oldest = max(1, start - n + 1);
+    result[ : , (start - first + 1) : (stop - first + 1)] = x[ : , oldest : stop]
+      * band[(oldest - start + n) : (stop - start + n), 1 : (stop - start + 1)];
+  }
+  return result;
+}

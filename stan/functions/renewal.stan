@@ -1,0 +1,90 @@
+/**
+ * The renewal equation, N[t] = r[t] * (sum over k of w[k] * N[t - k]).
+ *
+ * @param past Infections on the days before; earlier days count as 0
+ * @param w Generation weights of lags 1, 2, ...
+ * @return `past`, then one column for each column of `r`
+ */
+matrix renew(matrix past, matrix r, vector w) {
+  int n = rows(past);
+  int n_past = cols(past);
+  int n_all = n_past + cols(r);
+  int n_lags = rows(w);
+  vector[n_lags] backwards = reverse(w);
+  // Kept flat, because the embedded engine slices vectors faster than matrices.
+  vector[n * n_all] x = append_row(to_vector(past), rep_vector(0, n * cols(r)));
+  for (t in (n_past + 1) : n_all) {
+    int lags = t > n_lags ? n_lags : t - 1;
+    x[(n * (t - 1) + 1) : (n * t)] = r[ : , t - n_past]
+      .* (to_matrix(segment(x, n * (t - 1 - lags) + 1, n * lags), n, lags)
+          * tail(backwards, lags));
+  }
+  return to_matrix(x, n, n_all);
+}
+
+/**
+ * Infections under the renewal equation, with R times exp(noise).
+ *
+ * @param nodes As for `growth_path`
+ * @return The seed days, then every day
+ */
+matrix renewal_path(matrix nodes, matrix r, vector w, data int n_seed_days,
+                    data int first_noisy, data int centred) {
+  int n = rows(r);
+  int last_noisy = first_noisy + cols(nodes) - 2;
+  matrix[n, n_seed_days + cols(r)] path;
+  if (centred) {
+    // The equation is linear, so a unit seed is scaled to meet the first node.
+    int n_before = n_seed_days + first_noisy - 1;
+    matrix[n, n_before] unit = renew(rep_matrix(1, n, n_seed_days),
+                                     r[ : , 1 : (first_noisy - 1)], w);
+    matrix[n, n_before] before = unit
+      .* rep_matrix(exp(nodes[ : , 1]) ./ unit[ : , n_before], n_before);
+    path = renew(append_col(before, exp(nodes[ : , 2 : cols(nodes)])),
+                 r[ : , (last_noisy + 1) : cols(r)], w);
+  } else {
+    path = renew(rep_matrix(exp(nodes[ : , 1]), n_seed_days),
+                 r .* exp(given_noise(nodes, cols(r), first_noisy)), w);
+  }
+  return path;
+}
+
+/**
+ * The R that each day's infections imply, N[t] / (sum of w[k] * N[t - k]), for
+ * the columns `first` to `last` of `infections`.
+ */
+matrix realised_r(matrix infections, vector w, data int first, data int last) {
+  return infections[ : , first : last]
+         ./ convolve(infections, w, first - 1, last - 1);
+}
+
+/**
+ * The renewal equation in a population that runs out of susceptibles.
+ *
+ * @param seeds Infections on each series' seed days, and 0 on other days
+ * @param r Reproduction number after the seed days, and 0 until then
+ */
+matrix renew_with_depletion(matrix seeds, matrix r, vector w,
+                            vector population) {
+  int n = rows(r);
+  matrix[n, cols(r)] x = seeds;
+  vector[n] susceptible = rep_vector(1, n);
+  int n_lags = rows(w);
+  vector[n_lags] backwards = reverse(w);
+  for (t in 2 : cols(r)) {
+    int lags = t > n_lags ? n_lags : t - 1;
+    susceptible -= x[ : , t - 1] ./ population;
+    x[ : , t] = seeds[ : , t]
+                + r[ : , t] .* susceptible
+                  .* (x[ : , (t - lags) : (t - 1)] * tail(backwards, lags));
+  }
+  return x;
+}
+
+/** The share of each population not yet infected at the start of each day. */
+matrix susceptible_share(matrix infections, vector population) {
+  int n_days = cols(infections);
+  return running_sum(rep_vector(1, rows(infections)),
+                     -infections[ : , 1 : (n_days - 1)]
+                     ./ rep_matrix(population, n_days - 1));
+}

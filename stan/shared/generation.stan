@@ -1,0 +1,3 @@
+// Declares `w`, the generation weights of lags 1, 2, ...
+vector[generation_shift + n_generation_lags] w = append_row(rep_vector(0, generation_shift),
+  generation_is_given ? given_generation : gamma_delay(gi_mean, gi_sd, n_generation_lags));
