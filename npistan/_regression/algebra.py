@@ -62,7 +62,8 @@ def require_full_rank(
     """Refuse dependent columns by name. ``left`` is what the ``absorbed`` terms leave of ``x``."""
     root = np.sqrt(w).reshape(-1, 1)
     length = np.linalg.norm(x.reshape(len(root), -1) * root, axis=0)
-    r = np.linalg.qr(left.reshape(len(root), -1) * root / np.where(length, length, 1), mode="r")
+    scaled = left.reshape(len(root), -1) * root / np.where(length, length, 1)
+    r = np.asarray(np.linalg.qr(scaled, mode="r"))
     kept: list[int] = []
     problems = []
     for index, name in enumerate(names):

@@ -94,6 +94,20 @@ class _Filtered:
         return left.T - self.x.T @ np.linalg.solve(self.gram, self.x @ left.T)
 
 
+def _invertible(partials: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Theta from partial autocorrelations in [-1, 1] (Levinson's recursion), and its Jacobian.
+
+    Only an invertible theta makes the sum of squares a likelihood. Beyond that, the intercepts
+    cancel the exploding part of the filter and the sum falls for no good reason.
+    """
+    theta, slopes = np.zeros(len(partials)), np.eye(len(partials))
+    for k, partial_k in enumerate(partials):
+        slopes[:k] = slopes[:k] + partial_k * slopes[:k][::-1]
+        slopes[:k, k] = theta[:k][::-1]
+        theta[: k + 1] = np.append(theta[:k] + partial_k * theta[:k][::-1], partial_k)
+    return theta, slopes
+
+
 def fit_order(segments: Segments, order: tuple[int, int]) -> ArmaFit:
     """Maximum likelihood, with the covariance from outer products of the scores."""
     p, q = order
@@ -108,22 +122,28 @@ def fit_order(segments: Segments, order: tuple[int, int]) -> ArmaFit:
     start[: min(p, 1)] = 0.5
     fit = _Filtered(segments, start, p)
 
-    def at(parameters: np.ndarray) -> _Filtered:
+    def at(free: np.ndarray) -> _Filtered:
         nonlocal fit
+        parameters = np.append(free[:p], _invertible(free[p:])[0])
         if not np.array_equal(parameters, fit.parameters):
             fit = _Filtered(segments, parameters, p)
         return fit
 
-    def innovations(parameters: np.ndarray) -> np.ndarray:
-        # A filter that explodes within a segment leaves no digits; the optimiser steps back.
-        largest = np.abs(np.roots(np.append(1, parameters[p:]))).max(initial=1)
-        if length * np.log(largest) > np.log(1e4):
-            return np.full(segments.real.size, np.inf)
-        return at(parameters).innovations
+    def jacobian(free: np.ndarray) -> np.ndarray:
+        matrix = at(free).jacobian()
+        matrix[:, p:] = matrix[:, p:] @ _invertible(free[p:])[1]
+        return matrix
 
     if p + q:
+        limit = np.repeat([np.inf, 1], [p, q])
         found = least_squares(
-            innovations, start, lambda v: at(v).jacobian(), ftol=1e-12, xtol=1e-9, max_nfev=500
+            lambda free: at(free).innovations,
+            start,
+            jacobian,
+            bounds=(-limit, limit),
+            ftol=1e-12,
+            gtol=1e-12,
+            max_nfev=500,
         )
         if not found.success:
             raise NpistanError(f"ARMA({p}, {q}) did not converge. Try a lower arma_order.")
@@ -140,9 +160,12 @@ def fit_order(segments: Segments, order: tuple[int, int]) -> ArmaFit:
 
 def _try_order(segments: Segments, order: tuple[int, int]) -> ArmaFit | None:
     try:
-        return fit_order(segments, order)
+        fit = fit_order(segments, order)
     except (NpistanError, np.linalg.LinAlgError):
         return None
+    # The intercepts take out the lowest frequency, which flatters a unit root in theta.
+    on_boundary = np.abs(np.roots(np.append(1, fit.theta))).max(initial=0) > 0.999
+    return None if on_boundary else fit
 
 
 def arma(design: Design, settings: Regression, cores: int) -> Estimate:
@@ -154,7 +177,7 @@ def arma(design: Design, settings: Regression, cores: int) -> Estimate:
         if not any(fits):
             raise NpistanError("No ARMA order could be fitted. Leave this method out.")
         fit = min(filter(None, fits), key=lambda candidate: candidate.bic)
-        details["orders_not_fitted"] = [
+        details["orders_rejected"] = [
             list(order) for order, result in zip(ORDERS, fits, strict=True) if result is None
         ]
     else:

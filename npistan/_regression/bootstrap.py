@@ -65,7 +65,9 @@ def resample(whole: np.ndarray, rng: np.random.Generator, block: int, scheme: Sc
     """One replicate of region-by-day residuals."""
     n_regions, n_days = whole.shape
     days = paths(rng, 1 if scheme == "synchronous" else n_regions, n_days, block)
-    donors = rng.integers(n_regions, size=n_regions) if scheme == "cross" else np.arange(n_regions)
+    donors = np.arange(n_regions)
+    if scheme == "cross":
+        donors = rng.choice(donors, n_regions)
     return whole[donors[:, None], days]
 
 

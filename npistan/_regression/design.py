@@ -110,6 +110,8 @@ def build_design(
         )
     regressors = list(columns)
     effects, contrasts = _effects(regressors, effect_sets)
+    if lost := [name for name, npis in effect_sets.items() if name not in effects and npis[1:]]:
+        notes.append(f"Not reported, as they include offsets or vaccination: {listing(lost)}.")
     return Design(
         regions=list(regions[kept]),
         dates=panel.dates[window],

@@ -71,24 +71,42 @@ def switch_on(forest: Any, design: Design, w: np.ndarray, method: str) -> np.nda
     order = np.argsort(first)
     x, w = x[first[order]], np.bincount(inverse, w)[order] / w.sum()
 
-    def predict(rows: np.ndarray) -> np.ndarray:
-        total = np.zeros(len(rows))
-        for tree in forest.estimators_:
-            total += tree.predict(rows, check_input=False)
-        return total / len(forest.estimators_)
+    members = design.contrasts > 0
+    reported = np.flatnonzero(~members[:, design.seasonal].any(axis=1))
+    switches = [
+        (index, columns, value, (x[:, columns] != value).any(axis=1))
+        for index in reported
+        for columns in [np.flatnonzero(members[index])]
+        for value in (0, 1)
+    ]
+    effects = np.full(len(members), np.nan)
+    effects[reported] = 0
+    for tree in forest.estimators_:
+        leaves, values = tree.apply(x, check_input=False), tree.tree_.value[:, 0, 0]
+        asked, observed = (
+            _asked_on_the_way(tree.tree_, members).take(leaves, axis=1),
+            values[leaves],
+        )
+        for index, columns, value, differs in switches:
+            # Only a row that changes, in a column that its path asks about, can end elsewhere.
+            moved = np.flatnonzero(asked[index] & differs)
+            if len(moved):
+                rows = x.take(moved, axis=0)
+                rows[:, columns] = value
+                shift = w[moved] @ (values[tree.tree_.apply(rows)] - observed[moved])
+                effects[index] += shift if value else -shift
+    return effects / len(forest.estimators_)
 
-    as_observed = predict(x)
-    effects = np.full(len(design.effects), np.nan)
-    for index, members in enumerate(design.contrasts > 0):
-        if design.seasonal[members].any():
-            continue
-        off, on = (np.flatnonzero((x[:, members] != value).any(axis=1)) for value in (0, 1))
-        changed = np.append(off, on)
-        rows = x[changed]
-        rows[:, members] = np.repeat([0, 1], [len(off), len(on)])[:, None]
-        shift = w[changed] * (predict(rows) - as_observed[changed])
-        effects[index] = shift[len(off) :].sum() - shift[: len(off)].sum()
-    return effects
+
+def _asked_on_the_way(nodes: Any, members: np.ndarray) -> np.ndarray:
+    """Effect by node: whether a split above the node is on one of the effect's regressors."""
+    asked = np.zeros((nodes.node_count, len(members)), bool)
+    level = np.array([0])
+    while len(level := level[nodes.children_left[level] >= 0]):
+        left, right = nodes.children_left[level], nodes.children_right[level]
+        asked[left] = asked[right] = asked[level] | members.T[nodes.feature[level]]
+        level = np.append(left, right)
+    return np.ascontiguousarray(asked.T)
 
 
 def _refit(

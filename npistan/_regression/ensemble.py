@@ -1,0 +1,93 @@
+"""From a study to its regression ensemble."""
+
+import dataclasses
+import logging
+from collections.abc import Mapping
+from importlib.util import find_spec
+from typing import Any
+
+from npistan._errors import NpistanError
+from npistan._panel.panel import changed
+from npistan._regression.design import build_design, choose_outcome
+from npistan._regression.result import Ensemble
+from npistan._regression.runner import run_methods
+from npistan._regression.settings import Regression
+from npistan._settings import plain
+from npistan._study.resolve import as_study
+from npistan._system import available_cores
+
+__all__ = ["Ensemble", "regress"]
+
+logger = logging.getLogger("npistan")
+
+EXTRA = {"arch": "arch", "sklearn": "scikit-learn", "statsmodels": "statsmodels"}
+
+
+def regress(
+    source: Any,
+    *,
+    preset: str | None = None,
+    data: Mapping[str, Any] | None = None,
+    cores: int | None = None,
+    **settings: Any,
+) -> Ensemble:
+    """Estimate the effects of NPIs on ln R by many regression methods.
+
+    Parameters
+    ----------
+    source
+        A named study, a study file, data files, a DataFrame, a Panel or a Study.
+    preset
+        ``"stopptcovid"`` starts from the published settings. What the study's ``regression``
+        table sets overrides them.
+    data
+        Reading options, the fields of :class:`npistan.Data`, such as ``interventions``.
+    cores
+        For replicates and searches; by default all that are available.
+    **settings
+        The fields of :class:`npistan.Regression`. They override the preset and the study.
+
+    Returns
+    -------
+    Ensemble
+        A method that fails is listed in its ``failures``; the others' results stand.
+
+    Examples
+    --------
+    >>> import npistan
+    >>> ensemble = npistan.regress("example", methods=["dk", "arma"])
+    >>> list(ensemble.effects().columns)
+    ['estimate', 'se', 'mean', 'median', 'sd', 'lower95', 'upper95']
+    """
+    if missing := [package for module, package in EXTRA.items() if find_spec(module) is None]:
+        raise NpistanError(
+            f"The regression ensemble needs {', '.join(missing)}. "
+            'Install the extra: pip install "npistan[regression]"'
+        )
+    if cores is not None and cores < 1:
+        raise NpistanError(f"cores must be at least 1, not {cores}.")
+    start = Regression() if preset is None else Regression.preset(preset)
+    study = as_study(source, **({"data": dict(data)} if data else {}))
+    chosen = start.replace(**(plain(study.regression) | settings))
+
+    panel = study.panel()
+    effect_sets = study.effect_sets(panel)
+    fitted = [npi for npi in panel.npis if npi not in study.preprocess.leave_out]
+    outcome = choose_outcome(panel, chosen)
+    uses_delay = "delay" in (chosen.lag, *chosen.lags.values())
+    interval: Any = study.generation_interval
+    design = build_design(
+        changed(panel, dataset=panel.dataset.sel(npi=fitted)),
+        chosen,
+        interval.moments(),
+        study.delay(outcome).moments() if uses_delay else (0, 0),
+        effect_sets,
+    )
+    for note in design.notes:
+        logger.info("%s", note)
+    return run_methods(
+        dataclasses.replace(design, notes=panel.notes + design.notes),
+        chosen.replace(outcome=outcome, step=design.link.step),
+        cores or available_cores(),
+        {"study": study.to_toml(), "fingerprint": panel.fingerprint()},
+    )
