@@ -117,8 +117,14 @@ def pick(values: np.ndarray, days: np.ndarray) -> np.ndarray:
     return np.where(days == inside, np.take_along_axis(values, inside, axis=1), np.nan)
 
 
-def region_labels(table: Table, column: str) -> tuple[np.ndarray, list[str]]:
-    """For each row, an index into the names of the regions."""
+def region_labels(
+    table: Table, column: str, days: np.ndarray | None = None
+) -> tuple[np.ndarray, list[str]]:
+    """For each row, an index into the names of the regions.
+
+    Names that differ only in case, spaces or a final period are one region, unless they have
+    rows for the same ``days``.
+    """
     codes, names = table.labels(column)
     if "" in names:
         raise table.error(
@@ -128,13 +134,21 @@ def region_labels(table: Table, column: str) -> tuple[np.ndarray, list[str]]:
             "unless given keep_default_na=False.)",
         )
     check_grid(table.name, len(names), 1)
-    spelling: dict[str, str] = {}
-    alike = [
-        f"{spelling[fold(n)]!r} and {n!r}" for n in names if spelling.setdefault(fold(n), n) != n
-    ]
-    if alike:
-        table.note(f"read as different regions, though spelled alike: {listing(alike)}.")
-    return codes, names
+    spellings: dict[str, list[int]] = {}
+    for code, name in enumerate(names):
+        spellings.setdefault(fold(name).rstrip("."), []).append(code)
+    target = np.arange(len(names))
+    for alike in (found for found in spellings.values() if len(found) > 1):
+        rows = np.isin(codes, alike)
+        shown = " and ".join(repr(names[code]) for code in alike)
+        spelled = None if days is None else pd.Series(codes[rows]).groupby(days[rows]).nunique()
+        if spelled is not None and spelled.max() > 1:
+            table.note(f"{shown} share dates, so they are read as different regions.")
+        else:
+            target[alike] = np.bincount(codes[rows]).argmax()
+            table.note(f"read {shown} as one region, {names[target[alike[0]]]!r}.")
+    merged, kept = pd.factorize(target)
+    return merged[codes], [names[code] for code in kept]
 
 
 class Grid:
@@ -142,8 +156,8 @@ class Grid:
 
     def __init__(self, table: Table, region: str, date: str) -> None:
         self.table = table
-        self.rows, regions = region_labels(table, region)
         days = table.days(date)[0].astype(np.int64)
+        self.rows, regions = region_labels(table, region, days)
         first, n_days = int(days.min()), int(np.ptp(days)) + 1
         check_grid(table.name, len(regions), n_days)
         self.cell = self.rows * n_days + (days - first)

@@ -113,11 +113,16 @@ def _over_periods(
 ) -> Block:
     """Put each count on the last day of its period, and let its row's NPIs hold throughout."""
     longest = np.max(list(periods.values()), axis=0)
-    extra = int(longest.max()) - 1
+    daily_rows = (block.present[:, 1:] & block.present[:, :-1]).any(axis=1, keepdims=True)
+    counted = np.any([~np.isnan(values) for values in block.counts.values()], axis=0)
+    rows, days = np.nonzero(np.where(daily_rows, counted, block.present))
+    reach = longest[rows, 0] - 1
     if dated == "start":
-        block = block.between(block.first, block.last + extra)
-    elif block.npis or block.extra:
-        block = block.between(block.first - extra, block.last)
+        block = block.between(
+            block.first, block.first + int((days + reach).max(initial=block.n_days - 1))
+        )
+    else:
+        block = block.between(block.first + int((days - reach).min(initial=0)), block.last)
     days = np.arange(block.n_days)
     for outcome, period in periods.items():
         if dated == "start":
@@ -132,7 +137,7 @@ def _over_periods(
                 "that is wrong, set the options period and dated."
             )
     row = previous(block.present) if dated == "start" else following(block.present)
-    row = np.where(np.abs(row - days) < longest, row, -1)
+    row = np.where(daily_rows, days, np.where(np.abs(row - days) < longest, row, -1))
     block.npis = {name: pick(values, row) for name, values in block.npis.items()}
     block.extra = {name: pick(v, row) if v.ndim == 2 else v for name, v in block.extra.items()}
     return block

@@ -34,10 +34,28 @@ def iso(day: float | np.integer) -> str:
 def parse_date(cell: object, order: str) -> int | None:
     """The calendar day as written, whatever the time and zone; None if it is not a date."""
     try:
-        date = cell if isinstance(cell, dt.date) else _from_text(str(cell).strip().lower(), order)
+        date = _utc_midnight(cell) or (
+            cell if isinstance(cell, dt.date) else _from_text(str(cell).strip().lower(), order)
+        )
         return day_number(date) if date is not None and date.year in YEARS else None
-    except ValueError:
+    except (ValueError, OverflowError):
         return None
+
+
+def _utc_midnight(cell: object) -> dt.date | None:
+    """A date that was stored as midnight UTC and then shown in another zone."""
+    if isinstance(cell, str) and re.fullmatch(r"\d{4}-\d\d-\d\d[T ][\d:.]+-\d\d:?\d\d", cell):
+        cell = dt.datetime.fromisoformat(cell)
+    if isinstance(cell, dt.datetime) and cell.tzinfo is not None:
+        moment = cell.astimezone(dt.UTC)
+        return moment.date() if moment.time() == dt.time() else None
+    return None
+
+
+def has_time(cell: object) -> bool:
+    """Whether a date has a time other than midnight, so that its zone could change the day."""
+    clock = re.search(r"(?<![\d:+-])(\d\d?):(\d\d)", str(cell))
+    return bool(clock and (int(clock[1]) or int(clock[2])))
 
 
 def is_date(cell: object) -> bool:

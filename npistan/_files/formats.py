@@ -17,6 +17,7 @@ from npistan._files.text import as_utf8, file_bytes
 
 SEPARATORS = ",;\t|"
 HEAD_ROWS = 60
+NOT_A_TABLE = re.compile(r'\s*(<!doctype|<html|<\?xml|\[?\s*\{\s*"|version https://git-lfs)', re.I)
 
 
 def load(path: str, options: Data, notes: list[str]) -> tuple[pd.DataFrame, str]:
@@ -93,7 +94,7 @@ def _delimited(path: str, content: bytes, notes: list[str]) -> tuple[pd.DataFram
     from pyarrow import csv as arrow_csv
 
     text = content[:2_000_000].decode(errors="ignore")
-    if text.lstrip().startswith(("<", "{", "[{", "version https://git-lfs")):
+    if NOT_A_TABLE.match(text):
         raise NpistanError(
             f"{path} is not a table: it starts with {text.lstrip()[:30]!r}. "
             "Download the raw file, or save it as CSV, TSV, Excel or Parquet."
@@ -124,7 +125,7 @@ def _delimited(path: str, content: bytes, notes: list[str]) -> tuple[pd.DataFram
         cells = next(iter(_head(row.text, separator)[0]), [])
         if _comment(cells) or not _filled(cells):
             skipped.append(row.number - 1)
-        elif len(cells) == 1 and len(ragged) < 20:
+        elif len(cells) == 1 and len(ragged) < 20 and row.text.count('"') % 2 == 0:
             skipped.append(row.number - 1)
             ragged.append(row)
         else:
@@ -136,7 +137,7 @@ def _delimited(path: str, content: bytes, notes: list[str]) -> tuple[pd.DataFram
         return NpistanError(
             f"{path}, row {header + 1 + row.number}: {row.actual_columns} cells, but the header "
             f"has {len(names)}: {row.text[:80]!r}. Look for a missing cell, an unquoted "
-            f"{separator!r} or a file that was cut short."
+            f"{separator!r}, a stray quote or a file that was cut short."
         )
 
     keys = [str(i) for i in range(len(names))]

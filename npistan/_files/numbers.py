@@ -3,6 +3,7 @@
 import math
 import numbers
 import re
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -12,7 +13,7 @@ TRUTH = dict.fromkeys(("true", "t", "yes", "y", "wahr", "vrai"), 1.0) | dict.fro
     ("false", "f", "no", "n", "falsch", "faux"), 0.0
 )
 OTHER = {".": ",", ",": "."}
-_SPACES = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’](?=\d{3}(?!\d))")
+_SPACES = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _SPELLING = {
     mark: re.compile(
         rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}]\d{{2,3}})*[{other}]\d{{3}})(?:[{mark}]\d*)?"
@@ -38,7 +39,8 @@ def parse_number(cell: object, decimal: str, truth: bool = False) -> float | Non
     if not (text.isascii() and text.isdigit()):
         if text.endswith("%"):
             text, scale = text[:-1].rstrip(), 100
-        text = _SPACES.sub("", text.replace("−", "-").removeprefix("'"))
+        text = unicodedata.normalize("NFKC", text).replace("−", "-").removeprefix("'")
+        text = _SPACES.sub("", text)
         if not _SPELLING[decimal].fullmatch(text):
             return None
     value = float(text.replace(OTHER[decimal], "").replace(",", ".")) / scale

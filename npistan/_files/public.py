@@ -7,7 +7,7 @@ import numpy as np
 
 from npistan._errors import NpistanError, listing
 from npistan._files import names
-from npistan._files.block import Block, Grid
+from npistan._files.block import Block, Grid, region_labels
 from npistan._files.counts import as_new_counts
 from npistan._files.oxcgrt import indicator_columns, read_oxcgrt
 from npistan._files.shapes import date_headers, melted
@@ -129,7 +129,8 @@ def _jhu(table: Table, counts: bool) -> Block:
 
 def _jhu_regions(table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each row: a name of its own, its region (or none), and whether that is a province."""
-    nation = table.text(table.need("Country/Region", "Country.Region"))
+    codes, nations = region_labels(table, table.need("Country/Region", "Country.Region"))
+    nation = np.array(nations, dtype=object)[codes]
     province = table.text(table.need("Province/State", "Province.State"))
     mainland = (province == "") | (province == nation)
     territory = ~mainland & (np.isin(nation, nation[mainland]) | np.isin(province, TERRITORIES))

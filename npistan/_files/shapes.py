@@ -7,7 +7,8 @@ from npistan._errors import listing
 from npistan._files import names
 from npistan._files.dates import is_date
 from npistan._files.limits import check_grid
-from npistan._files.table import Table, fold, unnamed
+from npistan._files.opening import unnamed
+from npistan._files.table import Table, fold
 
 
 def date_headers(table: Table) -> list[str]:

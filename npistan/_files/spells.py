@@ -7,8 +7,9 @@ from npistan._files import names
 from npistan._files.block import Block, Spell, region_labels
 from npistan._files.dates import is_date
 from npistan._files.limits import check_grid
+from npistan._files.opening import unnamed
 from npistan._files.shapes import date_headers, melted
-from npistan._files.table import Table, fold, unnamed
+from npistan._files.table import Table, fold
 from npistan._files.tidy import OUTSIDE, read_levels
 
 
@@ -54,8 +55,9 @@ def read_list(table: Table, region: str | None) -> Block:
     if (lost := (labels == "") & ~np.isnan(begins)).any():
         raise table.error(lost, npi, "but the row has a start. Name the NPI.")
     # One NPI however its name is capitalised; a declared spelling wins.
-    spelling = {fold(n): n for n in (*labels[::-1], *table.options.npis, *table.options.levels)}
-    labels = np.array([spelling[fold(label)] for label in labels], dtype=object)
+    declared = (*table.options.npis, *table.options.levels)
+    spelling = {fold(name).rstrip("."): name for name in (*labels[::-1], *declared)}
+    labels = np.array([spelling[fold(label).rstrip(".")] for label in labels], dtype=object)
     ordinal = np.isin(labels, table.options.levels)
     values = np.ones(len(rows)) if value is None else table.numbers(value)
     if value is not None:

@@ -2,10 +2,9 @@
 
 import dataclasses
 import datetime as dt
-import os
+import functools
 import re
 import unicodedata
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from npistan._errors import NpistanError, unknown
-from npistan._files import dates, formats, limits
+from npistan._files import dates, limits
 from npistan._files.numbers import BLANKS, OTHER, decimal_marks, parse_number
 from npistan._files.options import Data
 from npistan._output import FORMULA_STARTS
@@ -21,7 +20,11 @@ from npistan._output import FORMULA_STARTS
 
 def fold(name: str) -> str:
     """A name without the differences that people do not mean: case, spaces and underscores."""
-    return re.sub(r"[\s_]+", "_", name.strip().casefold())
+    return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())
+
+
+def _run_together(name: str) -> str:
+    return fold(name).replace("_", "")
 
 
 def cell_text(cell: object) -> str:
@@ -53,14 +56,18 @@ class Table:
     def headers(self) -> list[str]:
         return list(self.frame.columns)
 
+    @functools.cached_property
+    def _keys(self) -> dict[str, str]:
+        return {key(header): header for key in (_run_together, fold) for header in self.headers}
+
     def find(self, *names: str) -> str | None:
         """The header that matches the earliest of these names."""
-        folded = {fold(header): header for header in self.headers}
         for name in names:
             if name in self.frame.columns:
                 return name
-            if fold(name) in folded:
-                return folded[fold(name)]
+            for key in (fold(name), _run_together(name)):
+                if key in self._keys:
+                    return self._keys[key]
         return None
 
     def need(self, *names: str) -> str:
@@ -194,6 +201,8 @@ class Table:
                 "and day and month cannot be told apart in any date. Set the option date_order "
                 "(--date-order) to dmy for day first or mdy for month first.",
             )
+        if timed := next(filter(dates.has_time, cells), None):
+            self.note(f"dates have times of day; read {timed} as {dates.iso(day_of[timed] or 0)}.")
         known = np.array(first, dtype=float)
         if len(known) and np.ptp(known) >= limits.MAX_DAYS:
             raise refusal(
@@ -204,65 +213,3 @@ class Table:
         return np.array(
             [np.array([day_of.get(c) for c in cs], dtype=float)[codes] for codes, cs in found]
         )
-
-
-def open_table(source: str | pd.DataFrame, options: Data, notes: list[str]) -> Table:
-    """A file or DataFrame, with tidy headers and without empty rows and columns."""
-    if isinstance(source, pd.DataFrame):
-        name, frame, separator = "The DataFrame", formats.numbered(source), ""
-    else:
-        name, (frame, separator) = source, formats.load(source, options, notes)
-    headers = [cell_text(header) or f"Unnamed: {i}" for i, header in enumerate(frame.columns)]
-    positions = Table(
-        name, frame.set_axis(list(map(str, range(len(headers)))), axis=1), options, []
-    )
-    empty = np.ones(len(frame), dtype=bool)
-    for column in positions.headers:
-        if empty.any():
-            empty &= positions.blank(column)
-    if empty.all():
-        raise NpistanError(f"{name} has no rows of data under its header. Check the export.")
-    kept: dict[str, int] = {}
-    for i, header in enumerate(headers):
-        if unnamed(header) and positions.blank(str(i)).all():
-            continue
-        twin = kept.setdefault(fold(header), i)
-        if twin != i and (positions.text(str(twin)) != positions.text(str(i))).any():
-            raise NpistanError(
-                f"{name} has two different columns named {header!r} (columns {twin + 1} and "
-                f"{i + 1}). Rename or remove one."
-            )
-    frame = frame.set_axis(headers, axis=1)
-    if len(kept) < len(headers):
-        frame = frame.iloc[:, list(kept.values())]
-    return Table(name, frame, options, notes, separator).where(~empty)
-
-
-def unnamed(header: str) -> bool:
-    """Whether a header is what pandas, R or a spreadsheet gives to a column of row numbers."""
-    return bool(re.fullmatch(r"unnamed:_\d+|index|level_0|\.\.\.1|x|#|row", fold(header)))
-
-
-def read_table(
-    path: str | os.PathLike[str],
-    *,
-    numbers: Iterable[str] = (),
-    days: Iterable[str] = (),
-    **options: Any,
-) -> pd.DataFrame:
-    """Any supported file as a DataFrame of text, indexed by the row in the file.
-
-    The columns named in ``numbers`` and ``days`` must exist, take that spelling, and come as
-    floats and dates. ``options`` are ``encoding``, ``sheet``, ``decimal`` and ``date_order``.
-    What had to be guessed is in ``attrs["notes"]``.
-    """
-    table = open_table(os.fspath(path), Data(**options), [])
-    parsed: dict[str, tuple[str, Any]] = {}
-    for name in numbers:
-        parsed[table.need(name)] = name, table.numbers(table.need(name))
-    for name in days:
-        parsed[table.need(name)] = name, pd.to_datetime(table.days(table.need(name))[0], unit="D")
-    columns = dict(parsed.get(h) or (h, table.text(h)) for h in table.headers)
-    frame = pd.DataFrame(columns, index=table.frame.index)
-    frame.attrs["notes"] = table.notes
-    return frame

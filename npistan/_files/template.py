@@ -70,7 +70,10 @@ def _comment(*paragraphs: str) -> str:
 
 def _example(values: Mapping[str, Any]) -> str:
     """Settings that take effect once the ``#`` is removed."""
-    return "".join(f"#{line}\n" for line in tomli_w.dumps(values).split("\n") if line)
+    text = (
+        tomli_w.dumps(values).replace("[\n    ", "[").replace(",\n    ", ", ").replace(",\n]", "]")
+    )
+    return "".join(f"#{line}\n" for line in text.split("\n") if line)
 
 
 def _opening(panel: Panel) -> str:

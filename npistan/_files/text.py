@@ -4,7 +4,9 @@ import codecs
 import gzip
 import io
 import re
+import unicodedata
 import zlib
+from itertools import pairwise
 from pathlib import Path
 
 from npistan._errors import NpistanError, listing
@@ -51,11 +53,15 @@ def as_utf8(path: str, content: bytes, encoding: str | None, notes: list[str]) -
     """Text as UTF-8 without a byte-order mark. A code page that had to be guessed is noted."""
     encoding = _marked(content) or encoding
     if encoding is None:
-        if b"\0" in content[:4096]:
-            raise NpistanError(f"{path} is not a table. Save it as CSV, TSV, Excel or Parquet.")
+        if (place := content.find(b"\0")) >= 0:
+            line = content.count(b"\n", 0, place) + 1
+            raise NpistanError(
+                f"{path}, row {line}: a NUL byte, so this is not a text table or is damaged. "
+                "Save it again as CSV, TSV, Excel or Parquet."
+            )
         if content.isascii() or _decodes(content, "utf-8"):
             return content
-        encoding = _code_page(path, content, notes)
+        encoding = "utf-8" if _mostly_utf8(content) else _code_page(path, content, notes)
     try:
         return content.decode(encoding).lstrip("\ufeff").encode()
     except LookupError as error:
@@ -88,6 +94,12 @@ def _decodes(content: bytes, encoding: str) -> bool:
     return True
 
 
+def _mostly_utf8(content: bytes) -> bool:
+    """Whether it is UTF-8 with stray bytes, which any code page would garble as a whole."""
+    wide = re.findall(r"[^\x00-\x7f]", content[:2_000_000].decode(errors="replace"))
+    return bool(wide) and wide.count("\ufffd") <= len(wide) / 2
+
+
 def _code_page(path: str, content: bytes, notes: list[str]) -> str:
     """Guess from the cells that are not ASCII; the digits around them say nothing."""
     import charset_normalizer
@@ -98,22 +110,43 @@ def _code_page(path: str, content: bytes, notes: list[str]) -> str:
         cell for cell in dict.fromkeys(re.split(rb'[,;\t"\r\n]', nearby)) if not cell.isascii()
     ]
     sample = b" ".join(cells[:500])
-    possible = [page for page in CODE_PAGES if _decodes(sample, page)]
+    page = "cp1252"
     if not _western(sample):
-        matches = charset_normalizer.from_bytes(sample, cp_isolation=possible, threshold=0.5)
-        best = matches.best()
-        possible = [best.encoding] if best else []
-    if not possible:
-        raise NpistanError(
-            f"{path} is not UTF-8, and its code page cannot be told. "
-            "Save it as UTF-8, or set the option encoding (such as cp1252)."
-        )
-    shown = listing((repr(cell.decode(possible[0], "replace")) for cell in cells), 5)
+        possible = [page for page in CODE_PAGES if _wordlike(sample, page)]
+        best = charset_normalizer.from_bytes(sample, cp_isolation=possible).best()
+        if len({sample.decode(page) for page in possible}) == 1:
+            page = possible[0]
+        elif possible and best and best.coherence >= 0.3 and len(sample) >= 200:
+            page = best.encoding
+        else:
+            line = content.count(b"\n", 0, start) + 1
+            choices = listing(f"{p} gives {cells[0].decode(p, 'replace')!r:.40}" for p in possible)
+            raise NpistanError(
+                f"{path}, row {line}: this is not UTF-8, and the code page cannot be told. Save "
+                f"the file as UTF-8, or set the option encoding ({choices or 'such as cp1252'})."
+            )
+    shown = listing((repr(cell.decode(page, "replace")) for cell in cells), 5)
     notes.append(
-        f"{path} is not UTF-8; read as {possible[0]}, which gives {shown}. "
+        f"{path} is not UTF-8; read as {page}, which gives {shown}. "
         "If that is wrong, set the option encoding."
     )
-    return possible[0]
+    return page
+
+
+def _wordlike(sample: bytes, page: str) -> bool:
+    """Whether a code page gives words: no odd symbols, one alphabet each, no capitals inside."""
+    if not _decodes(sample, page):
+        return False
+    text = sample.decode(page)
+    if re.search(r"[^\w\x00-\x7f\xa0’‘“”–—€£°·、・（）]|[²³¹¼½¾ªºµ]", text):
+        return False
+    for word in re.findall(r"[^\W\d_]+", text):
+        scripts = {unicodedata.name(letter, "?").split()[0] for letter in word}
+        if len(scripts) > 1 and not scripts <= {"CJK", "HIRAGANA", "KATAKANA", "KATAKANA-HIRAGANA"}:
+            return False
+        if not word.isascii() and any(a.islower() and b.isupper() for a, b in pairwise(word)):
+            return False
+    return True
 
 
 def _western(sample: bytes) -> bool:

@@ -7,8 +7,9 @@ from npistan._files import limits, names
 from npistan._files.block import Block, Grid
 from npistan._files.counts import as_new_counts
 from npistan._files.dates import WEEK
+from npistan._files.opening import unnamed
 from npistan._files.shapes import as_long
-from npistan._files.table import Table, fold, unnamed
+from npistan._files.table import Table, fold
 
 OUTSIDE = (
     "but an NPI takes values from 0 to 1. Correct it; or declare the column with the option "
@@ -20,7 +21,6 @@ def read_tidy(table: Table, region: str | None, counts: bool) -> Block:
     """Read a long, wide or stacked table; its counts only if ``counts``."""
     table, region = as_long(table, region, counts)
     date = table.need(*names.ROLES["date"])
-    table = _without_footer(table, region, date)
     grid, options = Grid(table, region, date), table.options
     used, totals = {region, date}, []
     for outcome, (column, total) in names.outcome_columns(table).items():
@@ -41,20 +41,6 @@ def read_tidy(table: Table, region: str | None, counts: bool) -> Block:
         options = options.replace(dated="end")
     dated = "start" if fold(date) in names.WEEK_STARTS else "end"
     return as_new_counts(grid.block, options, table.notes, totals, dated)
-
-
-def _without_footer(table: Table, region: str, date: str) -> Table:
-    """Drop a row of totals, and notes below the table that fill one cell."""
-    keep = np.ones(len(table.frame), dtype=bool)
-    for row in range(len(keep) - 1, max(0, len(keep) - 20), -1):
-        cells = table.frame.iloc[row].dropna().astype(str).str.strip()
-        cells = cells[cells != ""]
-        total = cells.str.fullmatch(r"(grand )?(total|sum):?", case=False).any()
-        if len(cells) > 1 and not (total and {region, date} - set(cells.index)):
-            break
-        keep[row] = False
-        table.note(f"skipped row {table.frame.index[row]} below the table: {listing(cells, 3)}.")
-    return table.where(keep)
 
 
 def _whole(table: Table, column: str, low: int, high: int) -> np.ndarray:
