@@ -141,9 +141,9 @@ def fit_order(segments: Segments, order: tuple[int, int]) -> ArmaFit:
             start,
             jacobian,
             bounds=(-limit, limit),
-            ftol=1e-12,
+            ftol=1e-10,
             gtol=1e-12,
-            max_nfev=500,
+            max_nfev=2000,
         )
         if not found.success:
             raise NpistanError(f"ARMA({p}, {q}) did not converge. Try a lower arma_order.")

@@ -83,10 +83,11 @@ def regress(
         study.delay(outcome).moments() if uses_delay else (0, 0),
         effect_sets,
     )
+    design = dataclasses.replace(design, notes=panel.notes + design.notes)
     for note in design.notes:
         logger.info("%s", note)
     return run_methods(
-        dataclasses.replace(design, notes=panel.notes + design.notes),
+        design,
         chosen.replace(outcome=outcome, step=design.link.step),
         cores or available_cores(),
         {"study": study.to_toml(), "fingerprint": panel.fingerprint()},
