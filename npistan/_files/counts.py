@@ -193,6 +193,16 @@ def settle_gaps(block: Block, outcome: str, options: Data, notes: list[str]) -> 
                 f"{outcome}: took {deferred.sum()} zeros and blanks on {listing(options.catch_up)} "
                 "as included in the next count."
             )
+    if options.gaps == "later":
+        # Where no count is for a single day, as with months, the first is not either.
+        opening = known & (known.cumsum(axis=1) == 1) & (span == 1)
+        opening &= ~(known & ~opening & (span == 1)).any(axis=1, keepdims=True)
+        if (opening := opening & np.roll(gap, -1, axis=1)).any():
+            notes.append(
+                f"The first count of {outcome} covers an unknown time, and is left out for "
+                f"{block.places(opening, counts)}."
+            )
+            counts[opening] = np.nan
     block.counts[outcome], block.span[outcome] = counts, span
 
 

@@ -68,7 +68,9 @@ def _ecdc(table: Table, counts: bool) -> Block:
     region = table.need("countriesAndTerritories", "Countries and territories")
     codes, labels = table.labels(region)
     table = _with_regions(table, np.array([n.replace("_", " ") for n in labels], object)[codes])
-    population = {h: "population" for h in table.headers if fold(h).startswith("popdata")}
+    population = {
+        h: "population" for h in table.headers if fold(h).startswith(("popdata", "pop_data"))
+    }
     table = table.holding(table.frame.rename(columns=population))
     weekly = "_weekly" if table.find("cases_weekly") else ""
     columns = {"cases": f"cases{weekly}", "deaths": f"deaths{weekly}"}

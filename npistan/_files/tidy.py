@@ -13,7 +13,7 @@ from npistan._files.table import Table, fold
 
 OUTSIDE = (
     "but an NPI takes values from 0 to 1. Correct it; or declare the column with the option "
-    "levels, covariates or keep; or name the NPIs to use with the option npis."
+    "levels, covariates, outcomes or keep; or name the NPIs to use with the option npis."
 )
 
 

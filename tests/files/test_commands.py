@@ -72,7 +72,7 @@ def test_init_writes_a_study_that_reads_the_same_data(write, tmp_path):
     text = out.read_text(encoding="utf-8")
     assert '"../table.csv"' in text
     study = npistan.Study.from_toml(out)
-    options = study.data.model_dump(exclude={"files"})
+    options = study.data.model_dump(exclude={"files", "source"})
     same(npistan.read(study.data.files, **options), npistan.read(path, **OPTIONS))
     assert study.generation_interval == npistan.Study().generation_interval
     assert study.delay("cases") == npistan.Study().delay("cases")

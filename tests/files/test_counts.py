@@ -25,9 +25,9 @@ def test_negative_and_fractional_counts_are_kept_and_named():
     ],
 )
 def test_gaps(policy, counts, span):
-    panel = read(series([NAN, 1, NAN, 5, 0]).drop(index=3), gaps=policy)
-    equal(panel.counts[0, 0], counts)
-    assert panel.span[0, 0, -1] == span
+    panel = read(series([NAN, 1, NAN, 5, 0, 2]).drop(index=3), gaps=policy)
+    equal(panel.counts[0, 0], [*counts, 2])
+    assert panel.span[0, 0, 4] == span
     noted(panel, "A from 2020-03-04 to 2020-03-05")
 
 
@@ -123,6 +123,14 @@ def test_other_periods_must_be_declared():
     assert "option period" in refusal(table)
     equal(read(table, period=10).span[0, 0, 9::10], 10)
     assert "less than 14 days" in refusal(table, period=14)
+
+
+def test_calendar_months(write):
+    path = write("region,date,cases\nA,2020-01-31,5\nA,2020-02-29,7\nA,2020-03-31,6\n")
+    panel = read(path, gaps="later")
+    equal(panel.counts[0, 0, [0, 29, 60]], [NAN, 7, 6])
+    equal(panel.span[0, 0, [29, 60]], [29, 31])
+    noted(panel, "unknown time", "A on 2020-01-31 (5)")
 
 
 def test_spans_stay_inside_the_panel_and_apart():

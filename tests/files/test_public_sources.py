@@ -179,7 +179,7 @@ def test_real_who(public):
     weekly = read(public / "who_weekly_2025.csv")
     seen = ~np.isnan(weekly.counts)
     equal(weekly.span[seen], 7)
-    equal(weekly.dates[seen.any(axis=(0, 1))].weekday, 6)
+    equal(weekly.dates[seen.any(axis=(0, 1))].day_of_week, 6)
     assert count(weekly, "cases", "Namibia", "2020-06-28") == 91
     assert np.isnan(count(weekly, "cases", "Namibia", "2020-04-12"))
 
