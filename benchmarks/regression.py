@@ -59,9 +59,10 @@ def benchmark(cores: int) -> bool:
 
 
 def side_by_side(study: str, fits: list[str], cores: int) -> None:
-    """Print the percent reductions as Markdown, a method to a row."""
+    """Print the percent reductions as Markdown, a method to a row. ``study`` may be a result."""
     loaded = [npistan.load(fit) for fit in fits]
-    ensemble = npistan.regress(study, cores=cores)
+    saved = Path(study).is_dir()
+    ensemble = npistan.Ensemble.load(study) if saved else npistan.regress(study, cores=cores)
     table = npistan.compare_methods(ensemble, *loaded)
     effects = table.index.unique("effect")
     print("| Method | " + " | ".join(f"`{effect}`" for effect in effects) + " |")

@@ -36,6 +36,7 @@ def compare_methods(ensemble: Ensemble | str | os.PathLike[str], *fits: Any) -> 
 
     Examples
     --------
+    >>> import npistan
     >>> table = npistan.compare_methods(npistan.regress("example", methods=["dk", "arma"]))
     >>> list(table["median"].unstack().columns)
     ['arma', 'dk']

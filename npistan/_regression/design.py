@@ -196,12 +196,13 @@ def _columns(
         )
     if not columns and not derived:
         raise NpistanError("There is nothing to estimate: the data have no NPI column.")
-    if settings.lag == "delay":
+    mean_lag = kernel @ np.arange(len(kernel)) if settings.lag == "delay" else settings.lag
+    if mean_lag > 0:
         notes.append(
-            f"Regressors reach the response after {kernel @ np.arange(len(kernel)):.1f} days on "
-            f"average. Before {panel.dates[0]:%Y-%m-%d} they are taken to be as on that day."
+            f"Regressors reach the response after {mean_lag:.1f} days on average. "
+            f"Before {panel.dates[0]:%Y-%m-%d} they are taken to be as on that day."
         )
-    elif settings.lag < 0:
+    elif mean_lag < 0:
         notes.append(f"A lag of {settings.lag} puts effects before causes: read as associations.")
     offset = np.zeros(shape)
     for name, size in settings.offsets.items():
