@@ -24,6 +24,17 @@ _HOME = {
     "studies": "_study.resolve",
     "models": "_model.catalog",
     "new_model": "_model.catalog",
+    "init": "_files.template",
+    "fit": "_fit.fitting",
+    "Fit": "_fit.result",
+    "load": "_fit.result",
+    "simulate": "_fit.simulation",
+    "Simulation": "_fit.simulation",
+    "doctor": "_installation",
+    "precompile": "_installation",
+    "regress": "_regression.ensemble",
+    "Ensemble": "_regression.ensemble",
+    "compare_methods": "_regression.compare",
     "Regression": "_regression.settings",
 }
 _MODULES = ("priors", "delays")

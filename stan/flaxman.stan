@@ -4,6 +4,8 @@
 //! noise = "none"
 //! outcomes = ["deaths"]
 //! options.seed_days = 6
+//! sampler.adapt_metric = true
+//! sampler.target_accept = 0.95
 //! priors.alpha = { family = "shared_gamma" }
 //! priors.effect_sd = { family = "half_normal", sd = 0.2 }
 //! priors.seed_mean = { family = "exponential", rate = 0.03 }

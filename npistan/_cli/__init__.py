@@ -2,9 +2,11 @@
 
 import logging
 import sys
+from typing import Annotated
 
 import typer
 
+import npistan
 from npistan._errors import NpistanError
 
 BAD_INPUT, NOT_CONVERGED, INCOMPLETE, INTERRUPTED = 2, 3, 4, 130
@@ -12,6 +14,8 @@ BAD_INPUT, NOT_CONVERGED, INCOMPLETE, INTERRUPTED = 2, 3, 4, 130
 
 def build() -> typer.Typer:
     """The application, with the commands of every module."""
+    from npistan._cli import data, fit, regress, tools
+
     app = typer.Typer(
         help="Estimate how much each intervention cut transmission.",
         no_args_is_help=True,
@@ -19,8 +23,33 @@ def build() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    app.callback()(lambda: None)
+    app.callback()(_version)
+    for command in (
+        fit.fit,
+        data.data,
+        data.init,
+        regress.regress,
+        tools.models,
+        tools.new_model,
+        tools.compile,
+        tools.doctor,
+    ):
+        app.command()(command)
     return app
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"npistan {npistan.__version__}")
+        raise typer.Exit
+
+
+def _version(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

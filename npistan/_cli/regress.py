@@ -1,17 +1,15 @@
 """``npistan regress``."""
 
-import os
 import shutil
-import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import npistan
-from npistan._cli import INCOMPLETE
+from npistan._cli import INCOMPLETE, options
 from npistan._cli.data import with_data_options
-from npistan._errors import NpistanError, listing
+from npistan._errors import listing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,11 +21,8 @@ Percent reduction in R. ~ the 95% interval covers 0; ! it does not overlap anoth
 
 @with_data_options
 def regress(
-    study: Annotated[
-        list[str],
-        typer.Argument(metavar="STUDY", help="A named study, a study file or data files."),
-    ],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
+    study: options.Source,
+    out: options.Out,
     data_options: dict[str, Any],
     preset: Annotated[
         str | None, typer.Option(metavar="NAME", help="Published settings: stopptcovid.")
@@ -45,12 +40,12 @@ def regress(
         typer.Option(metavar="FILE", help="A fit.nc to add to the comparison; may be repeated."),
     ] = None,
     seed: Annotated[int | None, typer.Option(help="For bootstraps and forests.")] = None,
-    cores: Annotated[int | None, typer.Option(min=1, help="By default, all available.")] = None,
+    cores: options.Cores = None,
 ) -> None:
     """Estimate the effects by many regression methods, and compare them."""
     from npistan._output import csv_text, write_text
 
-    settings = dict(_setting(change) for change in changes or ())
+    settings = dict(options.setting(change) for change in changes or ())
     npistan.Regression(**settings)
     if method:
         settings["methods"] = [name.strip() for names in method for name in names.split(",")]
@@ -58,7 +53,7 @@ def regress(
         settings["seed"] = seed
     # A fit that cannot be read or a folder that cannot be written should not cost a run.
     fits = [npistan.load(path) for path in fit or ()]
-    _require_writable(out)
+    options.require_writable(out)
 
     source = study[0] if len(study) == 1 else study
     ensemble = npistan.regress(source, preset=preset, data=data_options, cores=cores, **settings)
@@ -74,26 +69,6 @@ def regress(
     if ensemble.failures:
         typer.echo(f"These methods failed: {', '.join(ensemble.failures)}.", err=True)
         raise typer.Exit(INCOMPLETE)
-
-
-def _setting(change: str) -> tuple[str, Any]:
-    key, equals, text = change.partition("=")
-    if not equals:
-        raise NpistanError(f"--set {change} has no value. Write KEY=VALUE, as in --set lag=12.")
-    try:
-        return key.strip(), tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        return key.strip(), text.strip()
-
-
-def _require_writable(folder: Path) -> None:
-    nearest = next(
-        path for path in (folder, *folder.absolute().parents) if os.access(path, os.F_OK)
-    )
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
-        raise NpistanError(
-            f"Cannot write to {folder}: {nearest} is not a writable folder. Choose another --out."
-        )
 
 
 def _side_by_side(comparison: "pd.DataFrame") -> str:

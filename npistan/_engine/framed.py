@@ -18,7 +18,9 @@ DATA = """
 int frame_size, frame_n_shared, frame_n_blocks, frame_n_steps, frame_n_weights, frame_n_inputs;
 int frame_n_all, frame_n_bounded, frame_n_open;
 matrix[frame_n_blocks + 1, frame_n_shared] frame_slopes;
-vector[frame_n_shared] frame_log_slope;
+vector[frame_n_blocks + 1] frame_log_spread;
+matrix[frame_n_shared, frame_n_shared] frame_root;
+vector[frame_n_shared] frame_log_slope, frame_power;
 array[frame_size] int frame_block;
 array[frame_n_steps, 5] int frame_shape;
 vector[frame_n_weights] frame_weights;
@@ -29,10 +31,12 @@ array[frame_n_bounded] int frame_bounded;
 vector[frame_n_bounded] frame_start, frame_width;
 """
 UNPACK = """
-vector[frame_n_all] frame_x = frame_centre + append_row(frame_steps(
-  frame_raw .* exp(frame_slopes * head(frame_raw, frame_n_shared))[frame_block],
-  frame_shape, frame_weights, frame_inputs), 0)[frame_at];
-target += dot_product(frame_log_slope, head(frame_raw, frame_n_shared));
+vector[frame_n_shared] frame_shared = frame_root * head(frame_raw, frame_n_shared);
+vector[frame_n_shared] frame_followed = expm1(frame_power .* frame_shared) ./ frame_power;
+vector[frame_n_all] frame_x = frame_centre + frame_steps(
+  frame_raw .* exp(frame_log_spread + frame_slopes * frame_followed)[frame_block],
+  frame_shared, frame_followed, frame_shape, frame_weights, frame_inputs)[frame_at];
+target += dot_product(frame_log_slope, frame_followed);
 if (frame_n_bounded > 0) {
   vector[frame_n_bounded] frame_free = frame_x[frame_bounded];
   target += frame_bound_log_slope(frame_free, frame_n_open);
@@ -102,11 +106,10 @@ def frame_data(density: Density, frame: Frame, start: np.ndarray) -> dict[str, A
     carried = carried_coordinates(density)
     centre, at = start.copy(), np.full(density.size, len(order) + 1)
     centre[order], at[order] = frame.centre, np.arange(len(order)) + 1
-    steps = [(0, np.arange(k), frame.root)] * (k > 0)
-    steps += [(step.rows.start, step.inputs, step.weights) for step in frame.steps]
+    steps = [(step.rows.start, step.inputs, step.weights) for step in frame.steps]
     shape = np.array([(first + 1, *weights.shape) for first, _, weights in steps]).reshape(-1, 3)
     sizes = np.c_[shape[:, 1] * shape[:, 2], shape[:, 2]]
-    slopes = frame.slopes @ frame.root
+    slopes = frame.slopes
     return {
         "frame_size": len(order),
         "frame_n_shared": k,
@@ -116,6 +119,9 @@ def frame_data(density: Density, frame: Frame, start: np.ndarray) -> dict[str, A
         "frame_n_inputs": sizes[:, 1].sum(),
         "frame_n_all": carried.sum(),
         "frame_slopes": np.r_[slopes, np.zeros((1, k))],
+        "frame_log_spread": np.r_[frame.log_spread, 0],
+        "frame_root": frame.root,
+        "frame_power": frame.power,
         "frame_log_slope": frame.block_sizes @ slopes,
         "frame_block": frame.block_of + 1,
         "frame_shape": np.c_[shape, sizes.cumsum(axis=0) - sizes + 1],

@@ -19,16 +19,17 @@ class Hints:
     start: np.ndarray
     fixed: np.ndarray  # held at ``start`` for good
     loose: np.ndarray  # close to standard normal already
+    skewed: np.ndarray  # shared, with a long tail on one side
     group: np.ndarray
     sequence: np.ndarray
     curvature: np.ndarray  # added where a shared coordinate joins the search for the mode
+    power: np.ndarray  # the rest depends about linearly on exp(power * coordinate)
 
     @classmethod
     def of(cls, start: np.ndarray) -> "Hints":
         """Everything shared, ready to be filled in."""
         n = len(start)
-        none = np.zeros(n, bool)
-        return cls(start, none, none.copy(), np.full(n, -1), np.full(n, -1), np.zeros(n))
+        return cls(start, *np.zeros((3, n), bool), *np.full((2, n), -1), *np.zeros((2, n)))
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Structure:
     n_shared: int
     groups: dict[int, slice]
     sequences: list[tuple[int, slice]]  # with their group
+    loose: slice
 
     @classmethod
     def of(cls, hints: Hints, free: np.ndarray) -> "Structure":
@@ -58,11 +60,17 @@ class Structure:
             parts.append(members[np.argsort(labels[members], kind="stable")])
             names, sizes = np.unique(labels[members], return_counts=True)
             stops = end + sizes.cumsum()
-            found.append({int(k): slice(b - n, b) for k, n, b in zip(names, sizes, stops, strict=True)})
+            found.append(
+                {int(k): slice(b - n, b) for k, n, b in zip(names, sizes, stops, strict=True)}
+            )
             end += len(members)
         order = np.concatenate([*parts, np.flatnonzero(loose)])
         sequences = [(int(hints.group[order[at.start]]), at) for at in found[1].values()]
-        return cls(order, len(parts[0]), found[0], sequences)
+        return cls(order, len(parts[0]), found[0], sequences, slice(end, None))
+
+    @classmethod
+    def loose_only(cls, free: np.ndarray) -> "Structure":
+        return cls(np.flatnonzero(free), 0, {}, [], slice(None))
 
     @property
     def blocks(self) -> list[slice]:

@@ -28,6 +28,7 @@ class Grid:
     centred: bool
     first_noisy: int
     node_days: np.ndarray
+    quiet_days: np.ndarray  # the days without noise, be they nodes or not
     n_steps: np.ndarray
     counts: np.ndarray
     span: np.ndarray
@@ -94,6 +95,7 @@ def fitting_grid(setup: Setup) -> Grid:
         centred=True,
         first_noisy=first_noisy,
         node_days=node_days,
+        quiet_days=np.setdiff1d(np.arange(n_days), node_days),
         n_steps=np.searchsorted(node_days, last + lead, side="right"),
         counts=counts,
         span=span,
@@ -103,8 +105,8 @@ def fitting_grid(setup: Setup) -> Grid:
 def forward_grid(setup: Setup, fitted: Grid, extra_days: int = 0) -> Grid:
     """The same series, run forward from seeds and noise, with a count to predict on every day."""
     n_days = fitted.lead + len(setup.panel.dates) + extra_days
-    kind = setup.model.header.noise
-    node_days = np.arange(n_days) if kind == "daily" else noisy_days(setup, fitted.lead, n_days)
+    noisy = noisy_days(setup, fitted.lead, n_days)
+    node_days = noisy if setup.model.header.noise == "walk" else np.arange(n_days)
     wanted = (fitted.series_of >= 0)[..., None] & (np.arange(n_days) >= fitted.lead)
     return dataclasses.replace(
         fitted,
@@ -112,6 +114,7 @@ def forward_grid(setup: Setup, fitted: Grid, extra_days: int = 0) -> Grid:
         centred=False,
         first_noisy=0,
         node_days=node_days,
+        quiet_days=np.setdiff1d(np.arange(n_days), noisy),
         n_steps=np.full(fitted.n_series, len(node_days)),
         counts=np.where(wanted, 0.0, np.nan),
         span=np.ones(wanted.shape, int),

@@ -104,7 +104,9 @@ def for_fitting(setup: Setup) -> Setup:
         note = f"Dropped series without a positive count: {listing(names, 20)}."
         panel = changed(panel, note, counts=np.where(alive[..., None], panel.counts, np.nan))
     if setup.declares("seeding"):
-        panel = mask(panel, positive.any(axis=0).cumsum(axis=1) == 0, "before the first positive one")
+        panel = mask(
+            panel, positive.any(axis=0).cumsum(axis=1) == 0, "before the first positive one"
+        )
     seen = ~np.isnan(panel.counts).all(axis=(1, 2))
     panel = changed(panel, dataset=panel.dataset.isel(outcome=seen))
     return Setup(setup.study, setup.model, panel)
@@ -113,7 +115,9 @@ def for_fitting(setup: Setup) -> Setup:
 def setup_notes(study: Study, setup: Setup) -> list[str]:
     """Defaults and unused settings that a user should know of."""
     notes = []
-    assumed: list[Any] = [f"the delay to {o}" for o in setup.panel.outcomes if o not in study.delays]
+    assumed: list[Any] = [
+        f"the delay to {o}" for o in setup.panel.outcomes if o not in study.delays
+    ]
     if "generation_interval" not in study.model_fields_set:
         assumed.insert(0, "the generation interval")
     if assumed and not study.data.source:

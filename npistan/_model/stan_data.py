@@ -178,6 +178,8 @@ def _rates(setup: Setup, grid: Grid) -> dict[str, Any]:
         if name := options.reporting_rates.get(outcome):
             values = _complete(setup, grid, name)
             if (values != values[0]).any() or (values <= 0).any():
-                raise NpistanError(f"The reporting rate {name} must be positive and the same in every region.")
+                raise NpistanError(
+                    f"The reporting rate {name} must be positive and the same in every region."
+                )
             rates[:, index] = np.pad(values[0], (options.seed_days, 0), mode="edge")
     return {"n_rate_days": n_days, "reporting_rate": rates}

@@ -9,10 +9,12 @@ from npistan._engine.structure import Hints
 from npistan._errors import NpistanError
 from npistan._model.grid import Grid
 from npistan._model.setup import Setup
-from npistan._study.prior_maths import POOLED, POOLED_LOG, is_fixed, quantile
+from npistan._study.prior_maths import GAMMA, POOLED, POOLED_LOG, is_fixed, quantile
 
 EFFECT_CURVATURE = 50.0  # the asymmetric Laplace prior has none
 SMOOTHING_DAYS = 4.0
+# Infections respond about linearly to these powers of positive parameters, not to their logs.
+POWERS = {"alpha": 1, "gi_sd": 2, "delay_dispersion": -1}
 
 
 def prior_rows(density: Density) -> dict[str, np.ndarray]:
@@ -37,19 +39,34 @@ def fixed_values(setup: Setup, density: Density) -> Values:
     return fixed
 
 
-def hints(setup: Setup, grid: Grid, density: Density) -> Hints:
-    """Regions are the frame's groups, and the latent nodes of each series its sequences."""
+def hints(setup: Setup, grid: Grid, density: Density, start: Values | None = None) -> Hints:
+    """Regions are the frame's groups, and the latent nodes of each series its sequences.
+
+    ``start`` holds better guesses for some parameters, such as the means of a similar fit.
+    """
     fixed = fixed_values(setup, density)
     shapes = {name: v.shape for name, v in density.constrain(np.zeros(density.size)).items()}
-    guesses = _guesses(setup, grid, density, fixed)
-    q = density.unconstrain({name: _shaped(v, shapes[name]) for name, v in guesses.items() if name in shapes})
-    hints = Hints.of(q)
+    guesses = _guesses(
+        setup,
+        grid,
+        density,
+        fixed,
+        {n: v for n, v in (start or {}).items() if np.shape(v) == shapes.get(n)},
+    )
+    q = density.unconstrain(
+        {name: _shaped(v, shapes[name]) for name, v in guesses.items() if name in shapes}
+    )
+    hints, rows = Hints.of(q), prior_rows(density)
     for name, declared in density.program.declared("parameters").items():
         if (place := density.coordinates.get(name)) is None:
             continue
         if name in fixed:
             hints.fixed[place] = ~np.isnan(fixed[name])
-        index = np.indices(shapes[name]).reshape(len(shapes[name]), -1, order="F") if shapes[name] else []
+        index = (
+            np.indices(shapes[name]).reshape(len(shapes[name]), -1, order="F")
+            if shapes[name]
+            else []
+        )
         if name == "latent":
             hints.sequence[place] = np.nonzero(grid.has_node)[0]
             hints.group[place] = grid.series_region[hints.sequence[place]]
@@ -61,14 +78,17 @@ def hints(setup: Setup, grid: Grid, density: Density) -> Hints:
             hints.group[place] = grid.series_region[index[declared.sizes.index("n_series")]]
         elif name in ("alpha", "share"):
             hints.curvature[place] = EFFECT_CURVATURE
+        if name in POWERS and (row := rows.get(name)) is not None:
+            hints.power[place] = POWERS[name] * (np.isfinite(row[:, 0]) & np.isinf(row[:, 1]))
+            hints.skewed[place] = name == "alpha" and row[0, 2] == GAMMA and row[0, 3] < 1
     return hints
 
 
 def _shaped(value: Any, shape: tuple[int, ...]) -> np.ndarray:
-    return np.broadcast_to(np.squeeze(value), shape)
+    return value if np.shape(value) == shape else np.broadcast_to(np.squeeze(value), shape)
 
 
-def _guesses(setup: Setup, grid: Grid, density: Density, fixed: Values) -> Values:
+def _guesses(setup: Setup, grid: Grid, density: Density, fixed: Values, start: Values) -> Values:
     rows = prior_rows(density)
     pooled = rows["r0"][0, 2] if "r0" in rows else 0
     guesses = {
@@ -80,11 +100,23 @@ def _guesses(setup: Setup, grid: Grid, density: Density, fixed: Values) -> Value
         guesses["r0"] = np.exp(guesses["r0_mean"]) if pooled == POOLED_LOG else guesses["r0_mean"]
     if "alpha" in rows:  # a skewed prior's median is too small a start
         guesses["alpha"] = quantile(rows["alpha"][0], np.linspace(0.1, 0.9, 9)).mean(keepdims=True)
+    for name in set(start) & set(rows):
+        if ((rows[name][:, 0] < start[name].min()) & (start[name].max() < rows[name][:, 1])).all():
+            guesses[name] = start[name]
     for name, values in fixed.items():
         guesses[name] = np.where(np.isnan(values), guesses[name], values)
+    if "fatality_ratio" in rows and "fatality_ratio" not in fixed:
+        guesses["fatality_ratio"] = _ratios(setup, grid, rows["fatality_ratio"][0])
     if "latent" in density.coordinates:
         guesses["latent"] = _latent(setup, grid, guesses)
     return guesses
+
+
+def _ratios(setup: Setup, grid: Grid, prior: np.ndarray) -> np.ndarray:
+    """Region by outcome other than cases: its total over that of the first outcome."""
+    totals = np.nansum(grid.counts, axis=2) + 0.5
+    ratios = (totals / totals[0])[[name != "cases" for name in setup.panel.outcomes]]
+    return ratios.T.clip(*quantile(prior, [0.001, 0.9]))
 
 
 def _latent(setup: Setup, grid: Grid, guesses: Values) -> np.ndarray:
@@ -112,7 +144,9 @@ def _log_infections(setup: Setup, grid: Grid) -> np.ndarray:
         for region in np.flatnonzero(~np.isnan(grid.counts[outcome]).all(axis=1)):
             seen = ~np.isnan(grid.counts[outcome, region])
             span = grid.span[outcome, region, seen]
-            daily = np.interp(day, day[seen] - (span - 1) / 2, grid.counts[outcome, region, seen] / span)
+            daily = np.interp(
+                day, day[seen] - (span - 1) / 2, grid.counts[outcome, region, seen] / span
+            )
             smooth = np.log(gaussian_filter1d(daily, SMOOTHING_DAYS, mode="nearest") + 0.2)
             level[grid.series_of[outcome, region]] = np.interp(day + delay, day, smooth)
     return level

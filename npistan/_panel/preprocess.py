@@ -21,7 +21,9 @@ def preprocess(
     for cut in steps.cuts.values():
         require("outcome", cut.after, panel.outcomes)
     require("NPI", npis, panel.npis)
-    chosen = panel.dataset.sel(npi=list(npis or panel.npis), outcome=list(outcomes or panel.outcomes))
+    chosen = panel.dataset.sel(
+        npi=list(npis or panel.npis), outcome=list(outcomes or panel.outcomes)
+    )
     panel = _window(changed(panel, dataset=chosen), steps)
     totals = np.nancumsum(panel.counts, axis=-1)
     panel = _thresholds(_negatives(panel, negatives), totals, steps)
@@ -145,7 +147,9 @@ def _rescale(panel: Panel, steps: Preprocess) -> Panel:
             counts, name = panel.counts.copy(), steps.divide_by[outcome]
             share = variable(panel, name)
             if not (share > 0).all():
-                raise NpistanError(f"{name} must be positive on every day to divide {outcome} by it.")
+                raise NpistanError(
+                    f"{name} must be positive on every day to divide {outcome} by it."
+                )
             counts[index] = np.floor(counts[index] / share)
             panel = changed(panel, f"Divided {outcome} by {name}.", counts=counts)
         if outcome in steps.multiply_by:
@@ -176,6 +180,8 @@ def _recode(panel: Panel, steps: Preprocess) -> Panel:
         notes.append("Replaced the NPIs by how many are active.")
     if not notes:
         return panel
-    dataset = panel.dataset.drop_dims("npi").assign_coords(npi=np.array(list(columns), dtype=object))
+    dataset = panel.dataset.drop_dims("npi").assign_coords(
+        npi=np.array(list(columns), dtype=object)
+    )
     dataset["active"] = ("region", "date", "npi"), np.stack(list(columns.values()), axis=-1)
     return changed(panel, " ".join(notes), dataset)

@@ -71,12 +71,12 @@ def _first_wave(file: str) -> Panel:
 
 def _brauner_with_ascertainment() -> Panel:
     """Adds the share of cases reported: its first estimate before that date, and 1 if none."""
-    import country_converter
+    import pycountry
 
     panel = _first_wave(FIRST_WAVE["brauner"])
     path = published_file("first_wave/under_ascertainment_estimates.txt")
     table = pd.read_csv(path, parse_dates=["date"]).drop_duplicates(["date", "iso_code"])
-    codes = country_converter.convert(panel.regions, src="ISO2", to="ISO3")
+    codes = [pycountry.countries.lookup(region).alpha_3 for region in panel.regions]
     share = table.pivot(index="date", columns="iso_code", values="median")
     share = share.reindex(index=panel.dates, columns=codes).bfill().ffill().fillna(1.0)
     return changed(panel, dataset=panel.dataset.assign(ascertainment=(("region", "date"), share.T)))
@@ -136,7 +136,9 @@ def _second_wave() -> Panel:
         return table[column].to_numpy(float).reshape(len(regions), len(dates))
 
     def limits(setting: str) -> np.ndarray:
-        both = np.array([grid(f"{setting} Gathering Person Limit"), grid(f"{setting} Household Limit")])
+        both = np.array(
+            [grid(f"{setting} Gathering Person Limit"), grid(f"{setting} Household Limit")]
+        )
         both[both == 0] = np.inf
         return np.array([both[0], both.min(axis=0)])
 

@@ -142,4 +142,12 @@ def effect_sets(study: Study, panel: Panel) -> dict[str, tuple[str, ...]]:
 
 def tidy_options(panel: Panel, data: Data) -> dict[str, Any]:
     """The ``[data]`` table under which a panel's tidy table reads back as that panel."""
-    raise NotImplementedError
+    return {
+        "outcomes": panel.outcomes,
+        "npis": panel.npis,
+        "covariates": list(panel.covariates),
+        "keep": [str(name) for name in panel.dataset if name not in ("counts", "span", "active")],
+        "cumulative": False,
+        "period": 1,
+        "negatives": "mask" if panel.revised and data.negatives == "auto" else data.negatives,
+    }

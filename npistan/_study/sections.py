@@ -62,15 +62,18 @@ class Sampler(Settings):
     engine
         ``"embedded"`` needs nothing more; ``"cmdstan"`` needs CmdStan 2.37 or later.
     chains, warmup
-        Warm-up iterations are per chain; by default 40 with a frame and 1,000 without.
+        Warm-up iterations are per chain; by default 50, or 500 if the metric adapts.
     draws
         Per chain. By default sampling goes on until the fit has converged, up to ``max_draws``.
     min_ess, max_rhat
         What counts as converged, together with having no divergences.
     target_accept, max_depth
-        Those of NUTS. By default the depth follows from the step size that warm-up finds.
+        Those of NUTS. By default 0.7 (0.9 if the metric adapts), and a depth that follows from
+        the step size that warm-up finds.
     frame
         False samples the model as written, which is exact too but far slower.
+    adapt_metric
+        Let Stan adapt a diagonal metric within the frame, as it always does without one.
     daily_draws
         How many draws of the daily noise to keep, for trajectories and scenarios.
     """
@@ -83,7 +86,8 @@ class Sampler(Settings):
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
     min_ess: PositiveFloat = 400
     max_rhat: Annotated[float, Field(gt=1)] = 1.01
-    target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.8
+    target_accept: Annotated[float, Field(gt=0, lt=1)] | None = None
     max_depth: Annotated[int, Field(ge=1, le=20)] | None = None
     frame: bool = True
+    adapt_metric: bool = False
     daily_draws: NonNegativeInt = 200

@@ -68,6 +68,8 @@ class Study(Settings):
         ``"new_region"``: effects are predictions for a new region (different-effects model).
         ``"strictest_in_region"``: adds the effect of each region's strictest day.
         ``"impact"``: ``npistan fit`` also writes attack rates and counts averted.
+    truth
+        For simulated data: the true effects in percent, to be shown beside the estimates.
     extra
         Further data for an edited Stan file, by name.
     by_model
@@ -93,6 +95,7 @@ class Study(Settings):
     generation_interval: _Delay = COVID_GENERATION
     delays: dict[str, _Delay] = Field(default_factory=dict)
     effects: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    truth: dict[str, float] = Field(default_factory=dict)
     extra: dict[str, Any] = Field(default_factory=dict)
     by_model: dict[str, dict[str, Any]] = Field(default_factory=dict)
     sampler: Sampler = Field(default_factory=Sampler)

@@ -6,19 +6,23 @@
  */
 
 /**
- * The linear part. Step k overwrites shape[k, 2] entries of x, from entry
+ * The displacement from the centre, and a 0 for fixed parameters. The shared
+ * parameters come first; the rest follow a power of them. Step k overwrites shape[k, 2] entries of x, from entry
  * shape[k, 1] on, with a matrix times shape[k, 3] other entries. The matrices
  * and the lists of inputs lie end to end, from shape[k, 4] and shape[k, 5].
  */
-vector frame_steps(vector raw, data array[,] int shape, data vector weights,
+vector frame_steps(vector raw, vector shared, vector followed,
+                   data array[,] int shape, data vector weights,
                    data array[] int inputs) {
-  vector[rows(raw)] x = raw;
+  vector[rows(raw) + 1] x = append_row(raw, 0);
+  x[1 : rows(shared)] = followed;
   for (k in 1 : size(shape)) {
     int n = shape[k, 2];
     int m = shape[k, 3];
     x[shape[k, 1] : (shape[k, 1] + n - 1)] = to_matrix(segment(weights, shape[k, 4], n * m), n, m)
       * x[inputs[shape[k, 5] : (shape[k, 5] + m - 1)]];
   }
+  x[1 : rows(shared)] = shared;
   return x;
 }
 

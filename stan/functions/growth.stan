@@ -17,7 +17,7 @@ real log_r_of_growth_log_slope(vector log_r, real gi_mean, real gi_sd) {
  * Log infections that grow by `growth` plus noise each day.
  *
  * @param nodes If `centred`, log infections on the day before `first_noisy`
- *   and on each noisy day. If not, the log seed and each noisy day's noise.
+ *   and on each noisy day. If not, the log seed and each day's noise.
  * @return The log seed, then log infections on every day
  */
 matrix growth_path(matrix nodes, matrix growth, data int first_noisy,
@@ -36,7 +36,7 @@ matrix growth_path(matrix nodes, matrix growth, data int first_noisy,
     path[ : , (last_noisy + 1) : (n_days + 1)] = running_sum(
       nodes[ : , cols(nodes)], growth[ : , (last_noisy + 1) : n_days]);
   } else {
-    path = running_sum(nodes[ : , 1], growth + given_noise(nodes, n_days, first_noisy));
+    path = running_sum(nodes[ : , 1], growth + nodes[ : , 2 : (n_days + 1)]);
   }
   return path;
 }
@@ -53,7 +53,7 @@ matrix noisy_r_path(matrix nodes, vector log_r, data array[] int pattern_at,
                        first_noisy, centred);
   } else {
     vector[n * n_days] noisy = log_r[pattern_at]
-                               + to_vector(given_noise(nodes, n_days, first_noisy));
+                               + to_vector(nodes[ : , 2 : (n_days + 1)]);
     path = running_sum(nodes[ : , 1], to_matrix(growth_rate(noisy, gi_mean, gi_sd), n, n_days));
   }
   return path;

@@ -2,17 +2,9 @@
  * The latent values of a series are its nodes: a start, then one for each day
  * with noise. A fit is `centred`: the nodes are log infections, which the data
  * inform directly, and the noise is what remains after expected growth.
- * Simulations and scenarios are not: the nodes are the log seed and the noise.
+ * Simulations and scenarios are not: the nodes are the log seed, then the noise
+ * of every day or step.
  */
-
-/** Noise on every day, from nodes that are not centred. */
-matrix given_noise(matrix nodes, data int n_days, data int first_noisy) {
-  matrix[rows(nodes), n_days] noise = rep_matrix(0, rows(nodes), n_days);
-  if (cols(nodes) > 1) {
-    noise[ : , first_noisy : (first_noisy + cols(nodes) - 2)] = nodes[ : , 2 : cols(nodes)];
-  }
-  return noise;
-}
 
 /** The levels of a random walk that starts at 0, one column per node. */
 matrix walk_levels(matrix nodes, data int centred) {

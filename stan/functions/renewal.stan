@@ -44,7 +44,7 @@ matrix renewal_path(matrix nodes, matrix r, vector w, data int n_seed_days,
                  r[ : , (last_noisy + 1) : cols(r)], w);
   } else {
     path = renew(rep_matrix(exp(nodes[ : , 1]), n_seed_days),
-                 r .* exp(given_noise(nodes, cols(r), first_noisy)), w);
+                 r .* exp(nodes[ : , 2 : (cols(r) + 1)]), w);
   }
   return path;
 }

@@ -1,0 +1,171 @@
+"""Chains in a frame: built, warmed up, and then drawn from for as long as the caller likes."""
+
+import logging
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from npistan._engine.base import Draws, Request, start_engine
+from npistan._engine.density import Density, Values
+from npistan._engine.frame import Frame
+from npistan._engine.framed import carried_coordinates, frame_data, framed_program, split_parameters
+from npistan._engine.framing import Framing
+from npistan._engine.progress import showing
+from npistan._engine.structure import Hints, Structure
+from npistan._study.sections import Sampler
+
+# The step size is set by the thousands of latent variables, not by the few shared ones. Those can
+# therefore move twice as fast, and short trajectories carry them all the way across the posterior.
+SHARED_SPEED = 2.0
+TRAJECTORY = 1.05  # the distance that a draw should travel, in standard deviations
+FRAMED_WARMUP, ADAPTING_WARMUP = 50, 500
+PILOT_SHARE = 0.4  # of the warm-up in a frame: draws that show whether its centre is right
+OFF_CENTRE = 1.5
+MOST_WARMUPS = 4
+log = logging.getLogger("npistan")
+
+
+class Chains:
+    """Points go in and out as the model's unconstrained coordinates, whatever the frame."""
+
+    def __init__(self, density: Density, hints: Hints, sampler: Sampler, cores: int) -> None:
+        self._density, self._start, self._sampler, self._cores = (
+            density,
+            hints.start,
+            sampler,
+            cores,
+        )
+        self._rng = np.random.default_rng(sampler.seed)
+        self._others = [own.name for own in split_parameters(density.program)[1]]
+        self.notes: list[str] = []
+        free = carried_coordinates(density) & ~hints.fixed
+        self._framing = self._try_framing(hints, free) if sampler.frame else None
+        self.framed = self._framing is not None
+        if self._others:
+            self.notes.append(f"Sampled {', '.join(self._others)} outside the frame, more slowly.")
+        self._adapts = sampler.adapt_metric or not self.framed or bool(self._others)
+        self._plain = Frame.identity(Structure.loose_only(free), hints.start[free])
+        self._step_size, self._depth = 0.15, sampler.max_depth or (10 if self._adapts else 4)
+        self._inv_metric: np.ndarray | None = None
+        self._warm_up()
+
+    def draw(self, draws: int) -> tuple[np.ndarray, Values]:
+        """Further points by chain and draw, and the sampler's statistics for them."""
+        result = self._run("Sampling", 0, draws)
+        return self._points(result.values), result.stats
+
+    def shorten_steps(self) -> None:
+        """The remedy for divergences."""
+        self._step_size /= 2
+        self._depth = self._sampler.max_depth or self._depth + 1
+
+    def lengthen_trajectories(self) -> None:
+        """The remedy for slow mixing. NUTS still stops by itself where it turns."""
+        self._depth = self._sampler.max_depth or max(self._depth, min(self._depth + 1, 10))
+
+    def _try_framing(self, hints: Hints, free: np.ndarray) -> Framing | None:
+        def gradient(x: np.ndarray) -> tuple[float, np.ndarray]:
+            q = hints.start.copy()
+            q[structure.order] = x
+            value, slope = self._density.gradient(q)
+            return value, slope[structure.order]
+
+        log.info("Building the frame for %d parameters", free.sum())
+        try:
+            structure = Structure.of(hints, free)
+            with np.errstate(all="ignore"):
+                return Framing(gradient, structure, hints, self._rng)
+        except (ArithmeticError, np.linalg.LinAlgError) as error:
+            self.notes.append(f"No frame could be built ({error}). Sampling is exact but slow.")
+            return None
+
+    def _warm_up(self) -> None:
+        warmup = self._sampler.warmup or (ADAPTING_WARMUP if self._adapts else FRAMED_WARMUP)
+        pilot = 1 if self._adapts else max(1, int(PILOT_SHARE * warmup))
+        self._load()
+        for attempt in range(1, MOST_WARMUPS + 1):
+            result = self._run("Warm-up", max(1, warmup - pilot), pilot)
+            self._step_size = float(np.exp(np.log(result.stats["step_size"][:, -1]).mean()))
+            if result.inv_metric is not None:
+                self._inv_metric = np.exp(np.log(result.inv_metric).mean(axis=0))
+            if self._adapts or self._framing is None:
+                break
+            wanted = min(10, max(4, math.ceil(math.log2(TRAJECTORY / self._step_size)) + 1))
+            before, self._depth = self._depth, self._sampler.max_depth or wanted
+            shared = SHARED_SPEED * result.values["frame_raw"][..., : len(self._frame.root)]
+            offset = np.abs(shared.mean(axis=(0, 1))) / shared.std(axis=(0, 1)).clip(1)
+            if attempt < MOST_WARMUPS and pilot >= 10 and offset.max(initial=0) > OFF_CENTRE:
+                mean = self._points(result.values).mean(axis=(0, 1))
+                try:
+                    with np.errstate(all="ignore"):
+                        self._framing.recentre(mean[self._frame.structure.order])
+                except (ArithmeticError, np.linalg.LinAlgError):
+                    continue  # the frame in use is still exact
+                self._load()
+            elif self._depth < before + 2:
+                break
+
+    def _load(self) -> None:
+        """Hand the frame to the engine, and start each chain at its own draw from the frame."""
+        frame = self._framing.frame if self._framing else self._plain
+        speed = 1 if self._adapts else SHARED_SPEED
+        self._frame = replace(frame, root=frame.root * speed)
+        data = {**self._density.data, **frame_data(self._density, self._frame, self._start)}
+        self.engine = start_engine(
+            self._sampler.engine, framed_program(self._density.program), data
+        )
+        values = self._density.constrain(self._start)
+        others = {name: values[name] for name in self._others if name in values}
+        self._state = [
+            {"frame_raw": self._first(speed)} | others for _ in range(self._sampler.chains)
+        ]
+        if self._adapts:
+            outside = (~carried_coordinates(self._density)).sum()
+            self._inv_metric = np.ones(len(frame.centre) + outside)
+
+    def _first(self, speed: float) -> np.ndarray:
+        """A draw from the frame, pulled in if the density there is far too low."""
+        raw = self._rng.normal(size=len(self._frame.centre)) * (1 if self.framed else 0.02)
+        raw[: len(self._frame.root)] /= speed
+
+        def density(raw: np.ndarray) -> float:
+            return self._density.gradient(self._points({"frame_raw": raw[None, None]})[0, 0])[0]
+
+        least = density(0 * raw) - 2 * len(raw) - 50
+        with np.errstate(all="ignore"):
+            return next(
+                (s * raw for s in 0.7 ** np.arange(20) if density(s * raw) > least), 0 * raw
+            )
+
+    def _run(self, phase: str, warmup: int, draws: int) -> Draws:
+        request = Request(
+            inits=self._state,
+            seed=int(self._rng.integers(1, 2**31)),
+            warmup=warmup,
+            draws=draws,
+            step_size=self._step_size,
+            inv_metric=self._inv_metric,
+            target_accept=self._sampler.target_accept or (0.9 if self._adapts else 0.7),
+            max_depth=self._depth,
+            cores=self._cores,
+        )
+        with showing(phase, len(self._state), warmup + draws) as progress:
+            result = self.engine.sample(request, progress)
+        self._state = [
+            {name: result.values[name][chain, -1] for name in start}
+            for chain, start in enumerate(self._state)
+        ]
+        return result
+
+    def _points(self, values: Values) -> np.ndarray:
+        raw = values["frame_raw"]
+        points = np.tile(self._start, (*raw.shape[:2], 1))
+        if others := [name for name in self._others if name in values]:
+            outside = ~carried_coordinates(self._density)
+            for at in np.ndindex(raw.shape[:2]):
+                own = self._density.unconstrain({name: values[name][at] for name in others})
+                points[at][outside] = own[outside]
+        for chain, own in enumerate(raw):
+            points[chain][:, self._frame.structure.order] = self._frame.points(own.T).T
+        return points

@@ -1,0 +1,189 @@
+"""The result of a fit."""
+
+import html
+import os
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from npistan._engine.program import Program
+from npistan._fit import effects, storage
+from npistan._fit.diagnostics import Verdict, judge, summarise
+from npistan._fit.labels import scalars
+from npistan._model.catalog import find_model
+from npistan._model.setup import Setup
+from npistan._panel.panel import Panel
+from npistan._study.study import Study, parse_toml
+
+
+class Fit:
+    """Draws from a study's posterior. Get one from :func:`npistan.fit` or :func:`npistan.load`.
+
+    Attributes
+    ----------
+    tree
+        Everything, as an ``xarray.DataTree`` in ArviZ's groups.
+    """
+
+    def __init__(self, tree: xr.DataTree) -> None:
+        self.tree = tree
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        """Parameters by ``chain`` and ``draw``, such as ``alpha`` by ``npi``."""
+        return self.tree["posterior"].to_dataset()
+
+    @property
+    def sample_stats(self) -> xr.Dataset:
+        """The sampler's statistics, under ArviZ's names."""
+        return self.tree["sample_stats"].to_dataset()
+
+    @cached_property
+    def study(self) -> Study:
+        """The study as it was given."""
+        return Study(**parse_toml(self.tree.attrs["study"]))
+
+    @cached_property
+    def panel(self) -> Panel:
+        """The data as the likelihood saw them."""
+        return storage.stored_panel(self.tree)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Credits, what was masked, dropped or assumed, and warnings about the design."""
+        return self.panel.notes
+
+    @property
+    def converged(self) -> bool:
+        """Whether the fit passed every check; see :attr:`verdict`."""
+        return bool(self.tree.attrs["converged"])
+
+    @property
+    def verdict(self) -> str:
+        """One plain statement on convergence, with advice if it failed."""
+        return str(self.tree.attrs["verdict"])
+
+    def diagnostics(self) -> pd.DataFrame:
+        """R-hat and bulk and tail ESS of each effect and each parameter that is not daily."""
+        return assess(self._setup, self.posterior, int(self.sample_stats["diverging"].sum()))[0]
+
+    def effect_draws(self, sets: effects.Sets | None = None) -> xr.DataArray:
+        """Percent reductions in R by ``chain``, ``draw`` and ``effect``.
+
+        ``sets`` names sets of NPIs; by default those of the study.
+        """
+        sets = self._setup.study.effects if sets is None else sets
+        return effects.of_sets(self._alpha, sets, self._additive)
+
+    def effects(self, sets: effects.Sets | None = None) -> pd.DataFrame:
+        """Percent reductions in R: mean, median, sd and central 95% interval of each effect."""
+        table = effects.summary(self.effect_draws(sets), "effect")
+        if sets is not None:
+            return table
+        study = self._setup.study
+        if "strictest_in_region" in study.report and not study.preprocess.leave_out:
+            draws = effects.strictest_in_region(self._alpha, self.panel.active, self._additive)
+            table.loc["strictest_in_region"] = effects.summary_row(draws)
+        if "regional_effect" in self.posterior:  # an NPI with no shared effect has regional ones
+            for npi in (n for n in study.options.regional_npis if n in study.options.fixed_effects):
+                own = self.posterior["regional_effect"].sel(regional_npi=npi)
+                own = effects.percent(own + study.options.fixed_effects[npi], self._additive)
+                used = self.panel.dataset["active"].sel(npi=npi).any("date").values
+                for region in np.array(self.panel.regions)[used]:
+                    table.loc[f"{npi} ({region})"] = effects.summary_row(
+                        own.sel(region=region).values
+                    )
+        return table
+
+    def r0(self) -> pd.DataFrame:
+        """R0 by region: mean, median, sd and central 95% interval."""
+        return effects.summary(self.posterior["r0"], "region")
+
+    def trajectories(
+        self, draws: int | None = None, *, forecast_days: int = 0, seed: int = 0
+    ) -> xr.Dataset:
+        """R, infections and counts by day, for up to ``sampler.daily_draws`` posterior draws.
+
+        Returns ``R`` (sample, region, date), and ``infections``, ``expected`` counts and
+        ``predicted`` counts with their observation noise (sample, outcome, region, date). Days
+        that no count informs have fresh noise, and forecasts keep the last day's NPIs.
+        """
+        from npistan._fit.forward import replay
+
+        return replay(self, draws=draws, extra_days=forecast_days, seed=seed)
+
+    def daily(self, *, forecast_days: int = 0) -> pd.DataFrame:
+        """The median and central 95% interval of the trajectories, as one table."""
+        from npistan._fit.impact import by_day
+
+        return by_day(self.trajectories(forecast_days=forecast_days))
+
+    def impact(self) -> pd.DataFrame:
+        """By region and in total: counts fitted, without any NPI, and averted; the last day's R.
+
+        Flaxman's model adds infections and attack rates. Only it runs out of susceptibles: in the
+        others an epidemic without NPIs grows without limit, so their counts averted are too high.
+        """
+        from npistan._fit.impact import impact
+
+        return impact(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a netCDF file, whole or not at all."""
+        storage.write(self.tree, path)
+
+    @cached_property
+    def _setup(self) -> Setup:
+        study = Study(**parse_toml(self.tree.attrs["complete_study"]))
+        model = find_model(study.model, Program(self.tree.attrs["stan_source"], study.model))
+        return Setup(study, model, self.panel)
+
+    @property
+    def _additive(self) -> bool:
+        return self._setup.model.header.effects == "additive"
+
+    @property
+    def _alpha(self) -> xr.DataArray:
+        """The draws that reported effects come from."""
+        return self.posterior.get("alpha_new_region", self.posterior["alpha"])
+
+    def _heading(self) -> Sequence[str]:
+        sizes, study = self.posterior.sizes, self._setup.study
+        what = (
+            f"{study.name}, model {study.model}: {sizes['chain']} chains of {sizes['draw']} draws"
+        )
+        return what, self.verdict, f"Reduction in {'R0' if self._additive else 'R'} (%)"
+
+    def _shown(self) -> pd.DataFrame:
+        truth = self.study.truth
+        return self.effects().assign(truth=pd.Series(truth)) if truth else self.effects()
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._heading(), self._shown().round(1).to_string()])
+
+    def _repr_html_(self) -> str:
+        what, verdict, unit = map(html.escape, self._heading())
+        verdict = verdict if self.converged else f'<strong style="color:#b2182b">{verdict}</strong>'
+        table = self._shown().to_html(
+            float_format="{:.1f}".format, classes="tex2jax_ignore mathjax_ignore"
+        )
+        return f"<p><strong>{what}</strong><br>{verdict}</p><p>{unit}</p>{table}"
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Read a fit from its netCDF file, or from a folder that holds ``fit.nc``."""
+    return Fit(storage.read(path))
+
+
+def assess(setup: Setup, posterior: xr.Dataset, divergences: int) -> tuple[pd.DataFrame, Verdict]:
+    """The table of diagnostics, and the verdict on it."""
+    sets = setup.study.effect_sets(setup.panel)
+    joint = effects.of_sets(posterior["alpha"], sets, setup.model.header.effects == "additive")
+    main = scalars(posterior.assign(effect_of=joint), ["alpha", "effect_of"])
+    others = [name for name in setup.model.program.declared("parameters") if name != "alpha"]
+    table = summarise(main | scalars(posterior, others))
+    table["is_effect"] = table.index.isin(list(main))
+    return table, judge(table, divergences, posterior.sizes["chain"], setup.study.sampler)

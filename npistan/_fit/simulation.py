@@ -1,0 +1,226 @@
+"""Simulated epidemics, from given parameters or from the prior."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from npistan._engine.density import Density, Values
+from npistan._errors import NpistanError, listing
+from npistan._fit import effects
+from npistan._fit.forward import draw_counts, over_spans, run_forward
+from npistan._fit.labels import labelled, series_labels, small_outputs
+from npistan._model.grid import Grid, fitting_grid, forward_grid
+from npistan._model.prior_data import unused_parameters
+from npistan._model.setup import Setup, for_fitting, set_up
+from npistan._model.stan_data import stan_data
+from npistan._model.start import fixed_values
+from npistan._panel.panel import Panel, changed
+from npistan._panel.preprocess import require
+from npistan._panel.settings import Preprocess
+from npistan._study.prior_maths import POOLED, POOLED_LOG, quantile
+from npistan._study.resolve import as_study, with_table
+from npistan._study.study import Study
+
+MOST_TRIES = 10_000
+
+
+class Simulation:
+    """The result of :func:`npistan.simulate`.
+
+    Attributes
+    ----------
+    parameters
+        The values used, by ``sample``.
+    trajectories
+        As from :meth:`Fit.trajectories`, and ``counts``: those of the cells that the data observe.
+    """
+
+    def __init__(
+        self, study: Study, setup: Setup, parameters: xr.Dataset, trajectories: xr.Dataset
+    ) -> None:
+        self._study, self._setup = study, setup
+        self.parameters, self.trajectories = parameters, trajectories
+
+    def effects(self) -> pd.DataFrame:
+        """The true percent reductions in R: a row for each sample, a column for each effect."""
+        sets = self._study.effect_sets(self._setup.panel)
+        additive = self._setup.model.header.effects == "additive"
+        return effects.of_sets(self.parameters["alpha"], sets, additive).to_pandas()
+
+    def panel(self, sample: int = 0) -> Panel:
+        """One simulated data set, with the NPIs and the observed cells of the original."""
+        counts, original = self.trajectories["counts"].values[sample], self._setup.panel
+        if (np.isnan(counts) & ~np.isnan(original.counts)).any():
+            raise NpistanError(
+                f"The counts of sample {sample} grow too large to draw. Give log_seed a value or "
+                "a narrower prior, or lower r0."
+            )
+        return dataclasses.replace(changed(original, counts=counts), notes=("Simulated data.",))
+
+    def study(self, sample: int = 0) -> Study:
+        """The study that refits one simulated data set, with its ``truth``."""
+        panel = self.panel(sample)
+        study = self._study.replace(
+            preprocess=Preprocess(),
+            npis=(),
+            outcomes=(),
+            effects=self._study.effect_sets(panel),
+            truth=self.effects().iloc[sample].to_dict(),
+        )
+        return with_table(study, panel)
+
+    def check(self) -> pd.DataFrame:
+        """A predictive check: each series' total and peak count, observed and simulated.
+
+        ``share_below`` is the share of samples below the observed value. Near 0 or 1, the priors
+        can hardly produce these data. A count too large to draw is taken as infinite.
+        """
+        panel, rows = self._setup.panel, []
+        for o, r in np.argwhere(~np.isnan(panel.counts).all(axis=2)):
+            seen = ~np.isnan(panel.counts[o, r])
+            drawn = self.trajectories["counts"].values[:, o, r][:, seen]
+            drawn = np.where(np.isnan(drawn), np.inf, drawn)
+            for name, statistic in (("total", np.sum), ("peak", np.max)):
+                observed, simulated = statistic(panel.counts[o, r, seen]), statistic(drawn, axis=1)
+                levels = np.quantile(simulated, [0.025, 0.5, 0.975], method="nearest")
+                share = np.mean(simulated < observed)
+                rows.append((panel.outcomes[o], panel.regions[r], name, observed, *levels, share))
+        index = ["outcome", "region", "statistic"]
+        columns = [*index, "observed", "lower95", "median", "upper95", "share_below"]
+        return pd.DataFrame(rows, columns=columns).set_index(index)
+
+
+def simulate(
+    source: Any,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    samples: int = 1,
+    seed: int = 0,
+    **changes: Any,
+) -> Simulation:
+    """Simulate counts on a study's regions, days and NPIs, through its Stan model.
+
+    Parameters
+    ----------
+    source, **changes
+        As for :func:`npistan.study`.
+    parameters
+        Values by name: a number, an array, or a dictionary by label. Whatever is not given is
+        drawn from its prior, afresh for each sample. ``noise`` is by series and date.
+    samples
+        How many epidemics.
+
+    Examples
+    --------
+    >>> simulation = simulate("example", {"alpha": [0.1, 0.2, 0.7], "log_seed": 1.0})
+    >>> simulation.effects().round().iloc[0, :3].tolist()
+    [10.0, 18.0, 50.0]
+    """
+    if samples < 1:
+        raise NpistanError(f"samples must be at least 1, not {samples}.")
+    study = as_study(source, **changes)
+    setup = set_up(study)
+    if setup.declares("seeding"):
+        setup = for_fitting(setup)
+    empty = np.isnan(setup.panel.counts).all(axis=(1, 2), keepdims=True)
+    panel = changed(setup.panel, counts=np.where(empty, 0, setup.panel.counts))
+    setup = dataclasses.replace(setup, panel=panel)
+    grid = forward_grid(setup, fitting_grid(setup))
+    density = Density(setup.model.program, stan_data(setup, grid))
+    rng = np.random.default_rng([seed, 2])
+    given = _given(setup, grid, density, parameters or {})
+    drawn = [_from_prior(setup, grid, density, given, rng) for _ in range(samples)]
+
+    trajectories = run_forward(setup, grid, density, drawn, seed)
+    if (panel.span > 1).any():
+        means = over_spans(trajectories["expected"].values, panel.span)
+        counts = draw_counts(means, trajectories["dispersion"].values[..., None], rng)
+    else:
+        counts = trajectories["predicted"].values
+    trajectories["counts"] = trajectories["expected"].dims, counts + 0 * panel.counts
+
+    names = set(small_outputs(setup.model.program)) - unused_parameters(setup)
+    outputs = [density.outputs(density.unconstrain(own)) | own for own in drawn]
+    values = {n: np.array([own[n] for own in outputs]) for n in outputs[0] if n in names}
+    return Simulation(study, setup, labelled(setup, grid, values, ("sample",)), trajectories)
+
+
+def _shapes(grid: Grid, density: Density) -> dict[str, tuple[int, ...]]:
+    """The parameters, with the log seed in place of the latent nodes."""
+    shapes = {name: v.shape for name, v in density.constrain(np.zeros(density.size)).items()}
+    if shapes.pop("latent", None):
+        shapes["log_seed"] = (grid.n_series,)
+    return shapes
+
+
+def _given(setup: Setup, grid: Grid, density: Density, parameters: Mapping[str, Any]) -> Values:
+    """Values at their full shapes, NaN where they are left to the prior."""
+    shapes, parameters = _shapes(grid, density), dict(parameters)
+    if "log_seed" in shapes:
+        shapes["noise"] = grid.n_series, grid.n_days
+    labels = {"alpha": setup.panel.npis, "log_seed": series_labels(setup, grid)}
+    by_size = {"n_regions": setup.panel.regions, "n_npis": setup.panel.npis}
+    by_size |= dict.fromkeys(["n_outcomes", "n_dispersions"], setup.panel.outcomes)
+    for name, own in density.program.declared("parameters").items():
+        if len(own.sizes) == 1 and own.sizes[0] in by_size:
+            labels[name] = by_size[own.sizes[0]]
+    additive = "share" in shapes and "alpha" in parameters
+    if additive:
+        shapes["alpha"] = (len(setup.panel.npis),)
+    require("parameter", parameters, list(shapes))
+    given = {
+        n: np.broadcast_to(v.squeeze(), shapes[n]) for n, v in fixed_values(setup, density).items()
+    }
+    for name, value in parameters.items():
+        if isinstance(value, Mapping | pd.Series):
+            require(f"label of {name}", value.keys(), labels.get(name, []))
+            value = [value.get(label, np.nan) for label in labels[name]]
+        try:
+            given[name] = np.broadcast_to(np.asarray(value, float), shapes[name])
+        except (TypeError, ValueError) as error:
+            raise NpistanError(f"{name} must be a number or have shape {shapes[name]}.") from error
+    if additive:
+        alpha = given.pop("alpha")
+        given["share"] = np.r_[alpha, 1 - alpha.sum()]
+        if not (given["share"] > 0).all():
+            raise NpistanError("Additive effects must all be given, positive, and sum to below 1.")
+    return given
+
+
+def _from_prior(
+    setup: Setup, grid: Grid, density: Density, given: Values, rng: np.random.Generator
+) -> Values:
+    shapes = _shapes(grid, density)
+    unknown = [n for n in shapes if f"prior_{n}" not in density.data and not n.endswith("_z")]
+    if missing := [name for name in unknown if np.isnan(given.get(name, np.nan)).any()]:
+        raise NpistanError(
+            f"Cannot draw {listing(missing)}, whose prior is written in the Stan file. Pass a "
+            f"value, or declare `vector[6] prior_{missing[0]};` as data and set it in the study."
+        )
+
+    def draw(name: str, values: Values) -> np.ndarray:
+        shape = shapes[name]
+        if f"prior_{name}" not in density.data:
+            own = rng.normal(size=shape)
+        elif (rows := np.transpose(density.data[f"prior_{name}"])).ndim == 2:
+            own = np.array([quantile(row, rng.random()) for row in rows])
+        elif rows[2] >= POOLED and name == "r0":
+            own = rng.normal(values["r0_mean"], values["r0_sd"], shape)
+            own = np.exp(own) if rows[2] == POOLED_LOG else own
+        else:  # a draw that rounds to its bound has no unconstrained value
+            own = quantile(rows, rng.random(shape)).clip(rows[0] + 1e-12, rows[1] - 1e-12)
+        return np.where(np.isnan(given.get(name, np.nan)), own, given.get(name, np.nan))
+
+    # The pooled prior has no truncation term, so a negative R0 rejects its spread as well.
+    for _ in range(MOST_TRIES):
+        values = {name: draw(name, {}) for name in ("r0_mean", "r0_sd")}
+        values["r0"] = draw("r0", values)
+        if (values["r0"] > 0).all():
+            return (
+                given | values | {name: draw(name, values) for name in shapes if name not in values}
+            )
+    raise NpistanError("r0 must be positive. Change its value, r0_mean or r0_sd.")

@@ -1,0 +1,104 @@
+"""The layout of a stored fit: netCDF in ArviZ's groups. See docs/results.md."""
+
+import importlib.metadata
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+import xarray as xr
+
+import npistan
+from npistan._errors import NpistanError
+from npistan._model.setup import Setup
+from npistan._output import atomic
+from npistan._panel.panel import Panel
+from npistan._settings import Settings, plain
+from npistan._study.study import FORMAT as STUDY_FORMAT
+from npistan._study.study import Study
+
+FORMAT = 1
+LIBRARIES = ("stanli", "numpy", "scipy", "xarray")
+
+
+def assemble(
+    study: Study,
+    setup: Setup,
+    posterior: xr.Dataset,
+    stats: xr.Dataset,
+    daily: xr.Dataset | None,
+    attrs: dict[str, Any],
+) -> xr.DataTree:
+    """A result that explains itself, and can be rerun forward without the user's files."""
+    panel, complete = setup.panel, setup.study
+    # Spell out every default, so that a later release cannot change what this fit means.
+    complete = complete.replace(
+        generation_interval=complete.generation_interval,
+        delays={outcome: complete.delay(outcome) for outcome in panel.outcomes},
+        options=_explicit(complete.options),
+        sampler=_explicit(complete.sampler),
+        effects=complete.effect_sets(panel),
+    )
+    versions = {name: importlib.metadata.version(name) for name in LIBRARIES}
+    attrs = attrs | {
+        "npistan_format": FORMAT,
+        "versions": json.dumps({"npistan": npistan.__version__} | versions),
+        "study": study.to_toml(),
+        "complete_study": tomli_w.dumps({"format": STUDY_FORMAT} | plain(complete)),
+        "data_fingerprint": panel.fingerprint(),
+        "notes": json.dumps(panel.notes),
+        "covariates": json.dumps(panel.covariates),
+        "stan_source": setup.model.program.source,
+    }
+    groups = {
+        "/": xr.Dataset(attrs=attrs),
+        "posterior": posterior,
+        "sample_stats": stats,
+        "observed_data": panel.dataset[["counts"]],
+        "constant_data": panel.dataset.drop_vars("counts"),
+    }
+    return xr.DataTree.from_dict(groups | ({} if daily is None else {"daily_draws": daily}))
+
+
+def stored_panel(tree: xr.DataTree) -> Panel:
+    dataset = tree["constant_data"].to_dataset().assign(counts=tree["observed_data"]["counts"])
+    covariates, notes = (tuple(json.loads(tree.attrs[name])) for name in ("covariates", "notes"))
+    return Panel(dataset, covariates, notes)
+
+
+def write(tree: xr.DataTree, path: str | os.PathLike[str]) -> None:
+    """Built in memory first, because HDF5 does not survive a full disk."""
+    encoding = {
+        node.path: {
+            name: {"zlib": True, "complevel": 1}
+            for name, v in node.data_vars.items()
+            if v.size > 5000 and v.dtype.kind in "fi"
+        }
+        for node in tree.children.values()
+    }
+    content = tree.to_netcdf(engine="h5netcdf", encoding=encoding)
+    with atomic(path) as temporary:
+        temporary.write_bytes(content)
+
+
+def read(path: str | os.PathLike[str]) -> xr.DataTree:
+    path = Path(path) / "fit.nc" if Path(path).is_dir() else Path(path)
+    if not path.is_file():
+        raise NpistanError(f"There is no fit at {path}. Check the path, or run `npistan fit`.")
+    try:
+        with path.open("rb") as file, xr.open_datatree(file, engine="h5netcdf") as opened:
+            tree = opened.load()
+    except (OSError, ValueError, KeyError) as error:
+        raise NpistanError(
+            f"{path} is damaged or not a netCDF file. Fit the study again."
+        ) from error
+    if "npistan_format" not in tree.attrs:
+        raise NpistanError(f"{path} was not written by npistan. Open it with xarray instead.")
+    if tree.attrs["npistan_format"] > FORMAT:
+        raise NpistanError(f"{path} was written by a newer npistan. Upgrade npistan to read it.")
+    return tree
+
+
+def _explicit(settings: Settings) -> Settings:
+    return settings.replace(**dict(settings))
