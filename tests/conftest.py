@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import npistan
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -16,3 +18,13 @@ def real_data():
         stop = pytest.fail if os.environ.get("NPISTAN_REQUIRE_ALL") else pytest.skip
         stop("NPISTAN_DATA does not name the folder of published data")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def example_fit():
+    return npistan.fit("example")
+
+
+@pytest.fixture(scope="session")
+def brauner_fit(real_data):
+    return npistan.fit("brauner")
