@@ -23,7 +23,7 @@ def stan_data(setup: Setup, grid: Grid) -> dict[str, Any]:
         "series_region": grid.series_region + 1,
         "n_seed_days": options.seed_days,
         "n_weekdays": 7 * options.weekday,
-        "weekday": grid.dates.dayofweek.to_numpy() + 1,
+        "weekday": grid.dates.day_of_week.to_numpy() + 1,
         "n_regional_npis": len(options.regional_npis),
         "regional_npi": [panel.npis.index(npi) + 1 for npi in options.regional_npis],
     }
