@@ -1,0 +1,1 @@
+"""From a posterior to decisions: combinations, the context of each effect, and scenarios."""

@@ -1,0 +1,101 @@
+"""A scenario's changes, applied to the NPIs of a panel."""
+
+import datetime
+from collections.abc import Iterator, Mapping, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from npistan._errors import NpistanError
+from npistan._panel.panel import Panel, changed
+from npistan._panel.preprocess import require
+
+Changes = str | Sequence[str] | Mapping[str, Any] | None
+MOST_FORECAST_DAYS = 3660
+
+
+def extended(panel: Panel, days: int) -> Panel:
+    """The panel with further days, which have no counts and keep the last day's other values."""
+    if not isinstance(days, Integral) or not 0 <= days <= MOST_FORECAST_DAYS:
+        raise NpistanError(
+            f"forecast_days must be a whole number from 0 to {MOST_FORECAST_DAYS}, not {days!r}."
+        )
+    n_days = len(panel.dates)
+    day = np.arange(n_days + days)
+    dataset = panel.dataset.isel(date=day.clip(0, n_days - 1))
+    dataset = dataset.assign_coords(date=pd.date_range(panel.dates[0], periods=len(day), unit="ns"))
+    counts = np.where(day < n_days, dataset["counts"].values, np.nan)
+    return changed(panel, dataset=dataset, counts=counts)
+
+
+def apply_changes(
+    panel: Panel, remove: Changes, add: Changes, shift: Changes, regions: Sequence[str]
+) -> Panel:
+    """Shift, then remove, then add. ``regions`` serves the changes that name none themselves."""
+    require("region", regions, panel.regions)
+    active, day = panel.active.copy(), np.arange(len(panel.dates))
+    for place, rows, npi, days in _each("shift", shift, panel, regions):
+        if not isinstance(days, Integral) or isinstance(days, bool):
+            raise NpistanError(
+                f"{place} must be a whole number of days, not {days!r}. Write, for a week "
+                f"earlier, shift={{{panel.npis[npi]!r}: -7}}."
+            )
+        active[rows, :, npi] = active[rows, :, npi][:, (day - int(days)).clip(0, day[-1])]
+    for kind, changes, level in (("remove", remove, 0), ("add", add, 1)):
+        for place, rows, npi, when in _each(kind, changes, panel, regions):
+            if level and panel.npis[npi] in panel.covariates:
+                raise NpistanError(f"{place} is a real-valued covariate. Only remove or shift it.")
+            active[rows, _period(place, when, panel.dates), npi] = level
+    return changed(panel, active=active)
+
+
+def _each(
+    kind: str, changes: Changes, panel: Panel, regions: Sequence[str]
+) -> Iterator[tuple[str, list[int], int, Any]]:
+    """How to name each change, the indices of its regions and of its NPI, and its value."""
+    if not isinstance(changes, Mapping):
+        try:
+            changes = dict.fromkeys(
+                [changes] if isinstance(changes, str) else [] if changes is None else changes
+            )
+        except TypeError as error:
+            raise NpistanError(
+                f"{kind} cannot be {changes!r}. Give a dictionary with NPIs as its keys."
+            ) from error
+    require("NPI", changes, panel.npis)
+    for npi, value in changes.items():
+        place, index = f"{kind}[{npi!r}]", panel.npis.index(npi)
+        if isinstance(value, Mapping):
+            require("region", value, panel.regions)
+            for region, own in value.items():
+                yield f"{place}[{region!r}]", [panel.regions.index(region)], index, own
+        else:
+            yield place, [panel.regions.index(region) for region in regions], index, value
+
+
+def _period(place: str, when: Any, dates: pd.DatetimeIndex) -> slice:
+    """``when`` is None for always, a first day, or a first and a last day."""
+    ends = list(when) if isinstance(when, list | tuple) else [when, None]
+    if len(ends) != 2:
+        raise NpistanError(f"{place} must be a date or a (first, last) pair, not {when!r}.")
+    first, last = (None if end is None else (_date(place, end) - dates[0]).days for end in ends)
+    if first is not None and last is not None and first > last:
+        raise NpistanError(f"{place} ends before it begins. Swap its dates.")
+    if (first is not None and first >= len(dates)) or (last is not None and last < 0):
+        raise NpistanError(
+            f"{place} lies outside the days from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}. "
+            "Change the date, or raise forecast_days."
+        )
+    return slice(max(first or 0, 0), None if last is None else last + 1)
+
+
+def _date(place: str, value: Any) -> pd.Timestamp:
+    try:
+        day = datetime.date.fromisoformat(value) if isinstance(value, str) else value
+        if isinstance(day, datetime.date | np.datetime64) and not pd.isna(day):
+            return pd.Timestamp(day).tz_localize(None).normalize()
+    except ValueError:
+        pass
+    raise NpistanError(f'{place}: {value!r} is not a date. Write it like "2020-03-15".')

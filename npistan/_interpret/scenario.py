@@ -1,0 +1,159 @@
+"""What would have happened, or may happen, under other NPIs."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from npistan._errors import NpistanError, listing
+from npistan._fit import effects
+from npistan._fit.forward import replay
+from npistan._fit.impact import _with_total, by_day
+from npistan._fit.result import Fit
+from npistan._interpret import context
+from npistan._interpret.changes import Changes, apply_changes, extended
+from npistan._interpret.features import IN_FORCE, label, patterns
+from npistan._panel.panel import Panel
+
+log = logging.getLogger("npistan")
+
+QUANTITIES = ["R", "infections", "expected", "predicted"]
+
+
+class Scenario:
+    """The result of :func:`npistan.scenario`.
+
+    Attributes
+    ----------
+    trajectories, fitted
+        As from :meth:`Fit.trajectories`: under the scenario's NPIs, and under the real ones. They
+        share their draws and their noise, so they can be subtracted.
+    panel
+        The data with the scenario's NPIs.
+    """
+
+    def __init__(
+        self, fit: Fit, real: Panel, panel: Panel, fitted: xr.Dataset, trajectories: xr.Dataset
+    ) -> None:
+        self._fit, self._real = fit, real
+        self.panel, self.fitted, self.trajectories = panel, fitted, trajectories
+
+    def daily(self) -> pd.DataFrame:
+        """As :meth:`Fit.daily`, by ``run``: ``fitted``, ``scenario`` and their ``difference``."""
+        runs = self._runs(self.fitted[QUANTITIES], self.trajectories[QUANTITIES])
+        table = pd.concat({run: by_day(own) for run, own in runs.items()}, names=["run"])
+        # Counts are drawn afresh in each run, so their difference would be mostly noise.
+        return table.drop(("difference", "predicted"), errors="ignore")
+
+    def totals(self) -> pd.DataFrame:
+        """Expected counts over all days and the last day's R, by quantity, run and region.
+
+        Infections are included where the model has them on their true scale.
+        """
+        runs = self._runs(self._sums(self.fitted), self._sums(self.trajectories))
+        tables = {}
+        for name in runs["fitted"]:
+            for run, sums in runs.items():
+                own = sums[name] if name == "final_r" else _with_total(sums[name])
+                tables[name, run] = effects.summary(own, "region").dropna(subset="mean")
+        return pd.concat(tables, names=["quantity", "run"])
+
+    def extrapolation(self) -> pd.DataFrame:
+        """The combinations that the scenario brings about but that the fit never saw.
+
+        By ``combination`` and ``region``: the number of ``days``, and the ``first_day``.
+        """
+        fitted = self._fit.panel
+        npis, active = context.share_npis(fitted)
+        used = context.days_in_use(fitted, self._fit._setup.study.preprocess)
+        held = {row.tobytes() for row in patterns(active[used] >= IN_FORCE)}
+        on = context.share_npis(self.panel)[1] >= IN_FORCE
+        differs = (self.panel.active != self._real.active).any(axis=-1)
+        regions, dates = self.panel.regions, self.panel.dates
+        rows = [
+            (label(npis, on[r, t]), regions[r], dates[t])
+            for r, t in np.argwhere(differs)
+            if on[r, t].tobytes() not in held
+        ]
+        table = pd.DataFrame(rows, columns=["combination", "region", "date"])
+        days = table.groupby(["combination", "region"], sort=False)["date"]
+        return days.agg(days="size", first_day="min")
+
+    def _sums(self, paths: xr.Dataset) -> xr.Dataset:
+        sums = paths["expected"].sum("date", min_count=1).to_dataset("outcome")
+        if self._fit._setup.declares("ifr"):
+            sums["infections"] = (
+                paths["infections"].isel(outcome=0, drop=True).sum("date", min_count=1)
+            )
+        return sums.assign(final_r=paths["R"].isel(date=-1, drop=True))
+
+    @staticmethod
+    def _runs(fitted: xr.Dataset, other: xr.Dataset) -> dict[str, xr.Dataset]:
+        return {"fitted": fitted, "scenario": other, "difference": other - fitted}
+
+    def _warning(self) -> str:
+        table = self.extrapolation()
+        if table.empty:
+            return ""
+        return (
+            f"Extrapolation: on {table['days'].sum()} region-days the scenario has combinations "
+            f"that the data never held: {listing(table.index.unique('combination'), 3)}."
+        )
+
+    def __repr__(self) -> str:
+        totals = self.totals().query("quantity != 'final_r'")
+        table = totals.groupby(["quantity", "run"], sort=False).tail(1).droplevel("region")
+        shown = table[["median", "lower95", "upper95"]].to_string(float_format="{:.4g}".format)
+        heading = f"Scenario to {self.panel.dates[-1]:%Y-%m-%d}, total of all regions"
+        verdict = "" if self._fit.converged else self._fit.verdict
+        return "\n".join(filter(None, [heading, verdict, self._warning(), shown]))
+
+
+def scenario(
+    fit: Fit,
+    *,
+    remove: Changes = None,
+    add: Changes = None,
+    shift: Changes = None,
+    regions: str | Sequence[str] | None = None,
+    forecast_days: int = 0,
+    draws: int | None = None,
+    seed: int = 0,
+) -> Scenario:
+    """Rerun a fit's epidemics with other NPIs, and the same parameters, seeds and noise.
+
+    Parameters
+    ----------
+    fit
+        Of any Stan model.
+    remove, add
+        NPIs to switch off or on: their names, for all days; or by name, a first day or a
+        ``(first, last)`` pair.
+    shift
+        By NPI, the days by which its starts and lifts come later; negative for earlier. Shifts
+        are applied first, and additions last.
+    regions
+        Where the changes apply; by default everywhere. An NPI's date or shift may instead be a
+        dictionary by region.
+    forecast_days
+        Days beyond the data. They keep the last day's NPIs unless these are changed.
+    draws, seed
+        As for :meth:`Fit.trajectories`.
+
+    Examples
+    --------
+    >>> import npistan
+    >>> scenario(npistan.fit("example"), shift={"stay_home": -7}).totals()  # doctest: +SKIP
+    """
+    if not isinstance(fit, Fit):
+        raise NpistanError("A scenario needs a fit. Pass the result of npistan.fit or load.")
+    real = extended(fit.panel, forecast_days)
+    where = real.regions if regions is None else [regions] if isinstance(regions, str) else regions
+    panel = apply_changes(real, remove, add, shift, list(where))
+    fitted = replay(fit, real, draws=draws, seed=seed)
+    result = Scenario(fit, real, panel, fitted, replay(fit, panel, draws=draws, seed=seed))
+    if warning := result._warning():
+        log.warning("%s", warning)
+    return result
