@@ -34,6 +34,8 @@ _HOME = {
     "Interpretation": "_interpret.interpretation",
     "scenario": "_interpret.scenario",
     "Scenario": "_interpret.scenario",
+    "report": "_report.report",
+    "Report": "_report.report",
     "doctor": "_installation",
     "precompile": "_installation",
     "regress": "_regression.ensemble",
@@ -41,7 +43,7 @@ _HOME = {
     "compare_methods": "_regression.compare",
     "Regression": "_regression.settings",
 }
-_MODULES = ("priors", "delays")
+_MODULES = ("priors", "delays", "plot")
 __all__ = [*_HOME, *_MODULES]
 
 

@@ -14,7 +14,7 @@ BAD_INPUT, NOT_CONVERGED, INCOMPLETE, INTERRUPTED = 2, 3, 4, 130
 
 def build() -> typer.Typer:
     """The application, with the commands of every module."""
-    from npistan._cli import data, fit, regress, tools
+    from npistan._cli import data, fit, regress, report, tools
 
     app = typer.Typer(
         help="Estimate how much each intervention cut transmission.",
@@ -29,6 +29,7 @@ def build() -> typer.Typer:
         data.data,
         data.init,
         regress.regress,
+        report.report,
         tools.models,
         tools.new_model,
         tools.compile,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from npistan._errors import NpistanError, listing
+from npistan._errors import NpistanError
 from npistan._fit import effects
 from npistan._fit.forward import replay
 from npistan._fit.impact import _with_total, by_day
@@ -43,9 +43,10 @@ class Scenario:
     def daily(self) -> pd.DataFrame:
         """As :meth:`Fit.daily`, by ``run``: ``fitted``, ``scenario`` and their ``difference``."""
         runs = self._runs(self.fitted[QUANTITIES], self.trajectories[QUANTITIES])
-        table = pd.concat({run: by_day(own) for run, own in runs.items()}, names=["run"])
+        tables = {run: by_day(own) for run, own in runs.items()}
         # Counts are drawn afresh in each run, so their difference would be mostly noise.
-        return table.drop(("difference", "predicted"), errors="ignore")
+        tables["difference"] = tables["difference"].query("quantity != 'predicted'")
+        return pd.concat(tables, names=["run"])
 
     def totals(self) -> pd.DataFrame:
         """Expected counts over all days and the last day's R, by quantity, run and region.
@@ -99,7 +100,7 @@ class Scenario:
             return ""
         return (
             f"Extrapolation: on {table['days'].sum()} region-days the scenario has combinations "
-            f"that the data never held: {listing(table.index.unique('combination'), 3)}."
+            f"that the data never held, such as {table['days'].idxmax()[0]}. See extrapolation()."
         )
 
     def __repr__(self) -> str:

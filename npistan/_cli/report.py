@@ -1,0 +1,23 @@
+"""``npistan report``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import npistan
+from npistan._cli import INCOMPLETE
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results.")],
+    figures: Annotated[
+        bool,
+        typer.Option("--figures", help="Also write each figure and its table to DIR/figures."),
+    ] = False,
+) -> None:
+    """Write DIR/report.html from the results in DIR. Exit code 4 means that a part is missing."""
+    result = npistan.report(folder, figures=figures)
+    typer.echo(f"The report is {result.path}.", err=True)
+    if result.problems:
+        raise typer.Exit(INCOMPLETE)
