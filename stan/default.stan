@@ -24,9 +24,9 @@ transformed parameters {
   matrix[n_series, n_nodes] nodes = by_day(latent, latent_at, n_series);
   matrix[n_series, n_days + 1] log_n = growth_path(nodes, growth, first_noisy, centred);
   vector[n_series] log_seed = log_n[ : , 1];
-  vector[n_noise] noise = to_vector(daily_change(log_n[ : , first_noisy : (last_noisy + 1)])
-                                    - growth[ : , first_noisy : last_noisy])[noise_at];
-  matrix[n_series, n_days] infections = exp(log_n[ : , 2 : (n_days + 1)]);
+  vector[n_noise] noise = to_vector(daily_change(days(log_n, first_noisy, last_noisy + 1))
+                                    - days(growth, first_noisy, last_noisy))[noise_at];
+  matrix[n_series, n_days] infections = exp(days(log_n, 2, n_days + 1));
   #include shared/expected.stan
 }
 model {

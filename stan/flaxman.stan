@@ -9,7 +9,6 @@
 //! priors.alpha = { family = "shared_gamma" }
 //! priors.effect_sd = { family = "half_normal", sd = 0.2 }
 //! priors.seed_mean = { family = "exponential", rate = 0.03 }
-//! priors.seed_ratio = { family = "exponential", rate = 1 }
 //! priors.ifr_noise = { family = "normal", mean = 1, sd = 0.1, lower = 0 }
 functions {
   #include shared/functions.stan
@@ -26,28 +25,25 @@ data {
   vector[6] prior_alpha;
   vector[6] prior_effect_sd;
   vector[6] prior_seed_mean;
-  vector[6] prior_seed_ratio;
   vector[6] prior_ifr_noise;
 }
 parameters {
   #include shared/parameters.stan
   vector<lower=prior_alpha[1], upper=prior_alpha[2]>[n_npis] alpha;
   real<lower=prior_effect_sd[1], upper=prior_effect_sd[2]> effect_sd;
-  matrix[n_regions, n_regional_npis] regional_z;
+  matrix[n_regions, n_regional_npis] regional_effect;
   real<lower=prior_seed_mean[1], upper=prior_seed_mean[2]> seed_mean;
-  vector<lower=prior_seed_ratio[1], upper=prior_seed_ratio[2]>[n_regions] seed_ratio;
+  vector<lower=0>[n_regions] seed;
   vector<lower=prior_ifr_noise[1], upper=prior_ifr_noise[2]>[n_regions] ifr_noise;
 }
 transformed parameters {
   // R = R0 exp(-sum of (alpha + regional_effect) x)
-  matrix[n_regions, n_regional_npis] regional_effect = effect_sd * regional_z;
   vector[n_patterns] log_r = log(r0)[pattern_region] - active * alpha;
   for (k in 1 : n_regional_npis) {
     log_r -= active[ : , regional_npi[k]] .* regional_effect[pattern_region, k];
   }
   // N[t] = R[t] (share still susceptible) (sum over k of w[k] N[t - k]), after the seed days
   #include shared/generation.stan
-  vector[n_regions] seed = seed_mean * seed_ratio;
   matrix[n_series, n_days] infections = renew_with_depletion(
     seeding .* rep_matrix(seed[series_region], n_days),
     spreading .* by_day(exp(log_r), pattern_at, n_series), w, population[series_region]);
@@ -57,9 +53,9 @@ transformed parameters {
 model {
   alpha ~ each(prior_alpha);
   effect_sd ~ prior(prior_effect_sd);
-  to_vector(regional_z) ~ std_normal();
+  to_vector(regional_effect) ~ normal(0, effect_sd);
   seed_mean ~ prior(prior_seed_mean);
-  seed_ratio ~ each(prior_seed_ratio);
+  seed ~ exponential(1 / seed_mean);
   ifr_noise ~ each(prior_ifr_noise);
   #include shared/model.stan
 }

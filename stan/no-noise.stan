@@ -22,7 +22,7 @@ transformed parameters {
   matrix[n_series, n_nodes] nodes = by_day(latent, latent_at, n_series);
   matrix[n_series, n_days + 1] log_n = growth_path(nodes, growth, first_noisy, centred);
   vector[n_series] log_seed = log_n[ : , 1];
-  matrix[n_series, n_days] infections = exp(log_n[ : , 2 : (n_days + 1)]);
+  matrix[n_series, n_days] infections = exp(days(log_n, 2, n_days + 1));
   #include shared/expected.stan
 }
 model {

@@ -25,9 +25,9 @@ transformed parameters {
                                                     first_noisy, centred);
   vector[n_series] log_seed = log_n[ : , 1];
   vector[n_noise] log_noisy_r = log_r_of_growth(
-    to_vector(daily_change(log_n[ : , first_noisy : (last_noisy + 1)]))[noise_at], gi_mean, gi_sd);
+    to_vector(daily_change(days(log_n, first_noisy, last_noisy + 1)))[noise_at], gi_mean, gi_sd);
   vector[n_noise] noise = log_noisy_r - log_r[noise_pattern];
-  matrix[n_series, n_days] infections = exp(log_n[ : , 2 : (n_days + 1)]);
+  matrix[n_series, n_days] infections = exp(days(log_n, 2, n_days + 1));
   #include shared/expected.stan
 }
 model {

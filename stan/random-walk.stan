@@ -44,7 +44,7 @@ transformed parameters {
   vector[n_series] log_seed = nodes[ : , 1];
   matrix[n_series, n_seed_days + n_days] infections = renew(rep_matrix(exp(log_seed), n_seed_days), R, w);
   infections[ : , (n_seed_days + 1) : (n_seed_days + n_days)] = log1p_exp(
-    infections[ : , (n_seed_days + 1) : (n_seed_days + n_days)] + infection_noise * infection_z);
+    days(infections, n_seed_days + 1, n_seed_days + n_days) + infection_noise * infection_z);
   #include shared/expected.stan
   expected = expected .* append_row(to_vector(fatality_ratio), 1)[count_ratio];
 }

@@ -23,7 +23,7 @@ transformed parameters {
   matrix[n_series, n_seed_days + n_days] path = renewal_path(
     nodes, by_day(exp(log_r), pattern_at, n_series), w, n_seed_days, first_noisy, centred);
   vector[n_series] log_seed = log(path[ : , 1]);
-  matrix[n_series, n_days] infections = path[ : , (n_seed_days + 1) : (n_seed_days + n_days)];
+  matrix[n_series, n_days] infections = days(path, n_seed_days + 1, n_seed_days + n_days);
   #include shared/expected.stan
 }
 model {

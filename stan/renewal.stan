@@ -28,7 +28,7 @@ transformed parameters {
   vector[n_noise] noise = log(to_vector(realised_r(path, w, n_seed_days + first_noisy,
                                                    n_seed_days + last_noisy))[noise_at])
                           - log_r[noise_pattern];
-  matrix[n_series, n_days] infections = path[ : , (n_seed_days + 1) : (n_seed_days + n_days)];
+  matrix[n_series, n_days] infections = days(path, n_seed_days + 1, n_seed_days + n_days);
   #include shared/expected.stan
 }
 model {

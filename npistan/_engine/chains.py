@@ -19,9 +19,9 @@ from npistan._study.sections import Sampler
 # therefore move twice as fast, and short trajectories carry them all the way across the posterior.
 SHARED_SPEED = 2.0
 TRAJECTORY = 1.05  # the distance that a draw should travel, in standard deviations
-FRAMED_WARMUP, ADAPTING_WARMUP = 50, 500
+FRAMED_WARMUP, ADAPTING_WARMUP = 50, 300
 PILOT_SHARE = 0.4  # of the warm-up in a frame: draws that show whether its centre is right
-OFF_CENTRE = 1.5
+OFF_CENTRE = 1.0
 MOST_WARMUPS = 4
 log = logging.getLogger("npistan")
 
@@ -36,6 +36,7 @@ class Chains:
             sampler,
             cores,
         )
+        self._hints = hints
         self._rng = np.random.default_rng(sampler.seed)
         self._others = [own.name for own in split_parameters(density.program)[1]]
         self.notes: list[str] = []
@@ -46,7 +47,8 @@ class Chains:
             self.notes.append(f"Sampled {', '.join(self._others)} outside the frame, more slowly.")
         self._adapts = sampler.adapt_metric or not self.framed or bool(self._others)
         self._plain = Frame.identity(Structure.loose_only(free), hints.start[free])
-        self._step_size, self._depth = 0.15, sampler.max_depth or (10 if self._adapts else 4)
+        self._step_size, self._depth = 0.15, sampler.max_depth or (7 if self._adapts else 4)
+        self._speed = 1 if self._adapts else SHARED_SPEED
         self._inv_metric: np.ndarray | None = None
         self._warm_up()
 
@@ -81,53 +83,70 @@ class Chains:
             return None
 
     def _warm_up(self) -> None:
-        warmup = self._sampler.warmup or (ADAPTING_WARMUP if self._adapts else FRAMED_WARMUP)
-        pilot = 1 if self._adapts else max(1, int(PILOT_SHARE * warmup))
+        """Short runs that correct the frame and the tree depth; then, if wanted, Stan's own."""
+        sampler = self._sampler
+        warmup = FRAMED_WARMUP if self._adapts else sampler.warmup or FRAMED_WARMUP
+        pilot = max(1, int(PILOT_SHARE * warmup))
         self._load()
-        for attempt in range(1, MOST_WARMUPS + 1):
-            result = self._run("Warm-up", max(1, warmup - pilot), pilot)
-            self._step_size = float(np.exp(np.log(result.stats["step_size"][:, -1]).mean()))
-            if result.inv_metric is not None:
-                self._inv_metric = np.exp(np.log(result.inv_metric).mean(axis=0))
-            if self._adapts or self._framing is None:
-                break
+        for attempt in range(1, (MOST_WARMUPS + 1) * self.framed):
+            result = self._adapt(max(1, warmup - pilot), pilot)
             wanted = min(10, max(4, math.ceil(math.log2(TRAJECTORY / self._step_size)) + 1))
-            before, self._depth = self._depth, self._sampler.max_depth or wanted
-            shared = SHARED_SPEED * result.values["frame_raw"][..., : len(self._frame.root)]
-            offset = np.abs(shared.mean(axis=(0, 1))) / shared.std(axis=(0, 1)).clip(1)
-            if attempt < MOST_WARMUPS and pilot >= 10 and offset.max(initial=0) > OFF_CENTRE:
-                mean = self._points(result.values).mean(axis=(0, 1))
-                try:
-                    with np.errstate(all="ignore"):
-                        self._framing.recentre(mean[self._frame.structure.order])
-                except (ArithmeticError, np.linalg.LinAlgError):
-                    continue  # the frame in use is still exact
-                self._load()
-            elif self._depth < before + 2:
+            before = self._depth
+            self._depth = sampler.max_depth or (8 if self._adapts else wanted)
+            may_move = attempt < MOST_WARMUPS and pilot >= 10
+            if not (may_move and self._recentre(result)) and self._depth < before + 2:
                 break
+        if self._adapts:
+            outside = (~carried_coordinates(self._density)).sum()
+            self._inv_metric = np.ones(len(self._frame.centre) + outside)
+            self._depth = sampler.max_depth or 10
+            self._adapt(sampler.warmup or ADAPTING_WARMUP, 1)
+
+    def _adapt(self, warmup: int, draws: int) -> Draws:
+        """The chains then share what they learned, which is steadier than each one's own."""
+        result = self._run("Warm-up", warmup, draws)
+        self._step_size = float(np.exp(np.log(result.stats["step_size"][:, -1]).mean()))
+        if result.inv_metric is not None:
+            self._inv_metric = np.exp(np.log(result.inv_metric).mean(axis=0))
+        return result
+
+    def _recentre(self, pilot: Draws) -> bool:
+        """Move the frame if the chains are not around its centre; say whether it moved."""
+        frame, k = self._frame, len(self._frame.root)
+        points = self._points(pilot.values)[..., frame.structure.order].reshape(-1, len(frame.centre))
+        mean = points.mean(axis=0)
+        change = points[:, :k] - frame.centre[:k]
+        followed = np.expm1(frame.power * change)
+        mean[:k] = frame.centre[:k] + np.log1p(followed.mean(axis=0)) / frame.power
+        spread = np.maximum(change.std(axis=0), np.linalg.norm(frame.root, axis=1) / self._speed)
+        if not self._framing or (np.abs(mean - frame.centre)[:k] < OFF_CENTRE * spread).all():
+            return False
+        try:
+            with np.errstate(all="ignore"):
+                self._framing.recentre(mean)
+        except (ArithmeticError, np.linalg.LinAlgError):
+            return False  # the frame in use is still exact
+        self._load()
+        return True
 
     def _load(self) -> None:
         """Hand the frame to the engine, and start each chain at its own draw from the frame."""
-        frame = self._framing.frame if self._framing else self._plain
-        speed = 1 if self._adapts else SHARED_SPEED
-        self._frame = replace(frame, root=frame.root * speed)
-        data = {**self._density.data, **frame_data(self._density, self._frame, self._start)}
+        frame = self._framing.finished() if self._framing else self._plain
+        self._frame = replace(frame, root=frame.root * self._speed)
+        data = {**self._density.data, **frame_data(self._density, self._frame, self._hints)}
         self.engine = start_engine(
             self._sampler.engine, framed_program(self._density.program), data
         )
         values = self._density.constrain(self._start)
         others = {name: values[name] for name in self._others if name in values}
         self._state = [
-            {"frame_raw": self._first(speed)} | others for _ in range(self._sampler.chains)
+            {"frame_raw": self._first()} | others for _ in range(self._sampler.chains)
         ]
-        if self._adapts:
-            outside = (~carried_coordinates(self._density)).sum()
-            self._inv_metric = np.ones(len(frame.centre) + outside)
 
-    def _first(self, speed: float) -> np.ndarray:
+    def _first(self) -> np.ndarray:
         """A draw from the frame, pulled in if the density there is far too low."""
         raw = self._rng.normal(size=len(self._frame.centre)) * (1 if self.framed else 0.02)
-        raw[: len(self._frame.root)] /= speed
+        raw[: len(self._frame.root)] /= self._speed
 
         def density(raw: np.ndarray) -> float:
             return self._density.gradient(self._points({"frame_raw": raw[None, None]})[0, 0])[0]

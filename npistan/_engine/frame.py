@@ -5,7 +5,7 @@ them, and has a spread that can grow or shrink with them, which undoes the funne
 scale and its noise. stan/functions/frame.stan is the same map in Stan.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from npistan._engine.curvature import Step
 from npistan._engine.structure import Structure
 
 LINEAR = 1e-9  # a power that stands for 0
+TAIL_SCALE = 0.3
 
 
 @dataclass(frozen=True)
@@ -27,13 +28,25 @@ class Frame:
     power: np.ndarray  # blocks follow expm1(power * change) / power of each shared coordinate
     log_spread: np.ndarray  # by block, at the centre
     slopes: np.ndarray  # block by shared coordinate: the change in log spread
+    tail: np.ndarray  # see ``with_tails``
 
     @classmethod
     def identity(cls, structure: Structure, centre: np.ndarray) -> "Frame":
         k, n = structure.n_shared, len(structure.blocks)
-        return cls(
-            structure, centre, np.eye(k), [], np.full(k, LINEAR), np.zeros(n), np.zeros((n, k))
-        )
+        power, spreads = np.full(k, LINEAR), (np.zeros(n), np.zeros((n, k)))
+        return cls(structure, centre, np.eye(k), [], power, *spreads, np.zeros(k))
+
+    def with_tails(self, skewed: np.ndarray) -> "Frame":
+        """Squeeze the long left tail of the log of an effect with a gamma prior of small shape.
+
+        That log is close to ``w(s) = 0.3 s - 2.3 - 4.6 exp(-s)`` of a standard normal s.
+        """
+        from scipy.special import wrightomega
+
+        level = (self.centre[: len(skewed)] + 2.3) / TAIL_SCALE
+        tail = skewed * TAIL_SCALE * wrightomega(np.log(4.6 / TAIL_SCALE) - level).real
+        own = np.diag(tail > TAIL_SCALE / 10)
+        return replace(self, tail=tail, root=np.where(own, TAIL_SCALE, self.root))
 
     @cached_property
     def block_of(self) -> np.ndarray:
@@ -53,7 +66,8 @@ class Frame:
 
     def log_slope(self, raw: np.ndarray) -> np.ndarray:
         """The log Jacobian of :meth:`points`, up to a constant."""
-        return self.block_sizes @ self.slopes @ self._followed(raw)
+        tails = np.log1p(self._squeeze(raw) / TAIL_SCALE).sum(axis=0)
+        return self.block_sizes @ self.slopes @ self._followed(raw) + tails
 
     def spread(self, raw: np.ndarray) -> np.ndarray:
         by_block = self.log_spread[:, None] + self.slopes @ self._followed(raw)
@@ -65,11 +79,14 @@ class Frame:
         x = np.r_[self._followed(raw), raw[k:]]
         for step in self.steps:
             x[step.rows] = step.weights @ x[step.inputs]
-        x[:k] = self.root @ raw[:k]
+        x[:k] = self._shared(raw)
         return x
 
     def raw_gradient(self, slope: np.ndarray, raw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """From the model's gradient: that in the raw variables, and in each block's log spread."""
+        """From the model's gradient: that in the raw variables, and in each block's log spread.
+
+        Only for frames without tails.
+        """
         k = len(self.root)
         x = np.r_[0 * slope[:k], slope[k:]]
         for step in reversed(self.steps):
@@ -90,6 +107,12 @@ class Frame:
         """A factor for each block, as one for each coordinate; 1 outside the blocks."""
         return np.r_[by_block, np.ones((1, by_block.shape[1]))][self.block_of]
 
+    def _squeeze(self, raw: np.ndarray) -> np.ndarray:
+        rate = (self.tail > 0)[:, None] / TAIL_SCALE
+        return self.tail[:, None] * np.exp(-rate * (self.root @ raw[: len(self.root)]))
+
+    def _shared(self, raw: np.ndarray) -> np.ndarray:
+        return self.root @ raw[: len(self.root)] + self.tail[:, None] - self._squeeze(raw)
+
     def _followed(self, raw: np.ndarray) -> np.ndarray:
-        power = self.power[:, None]
-        return np.expm1(power * (self.root @ raw[: len(self.root)])) / power
+        return np.expm1(self.power[:, None] * self._shared(raw)) / self.power[:, None]

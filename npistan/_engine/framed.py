@@ -10,9 +10,14 @@ from typing import Any
 import numpy as np
 
 from npistan._engine.density import Density
-from npistan._engine.frame import Frame
+from npistan._engine.frame import TAIL_SCALE, Frame
 from npistan._engine.program import Declaration, Program
+from npistan._engine.structure import Hints
 from npistan._system import shipped
+
+# Further down a long tail, a value would round to its bound and lose its density. The model is
+# evaluated here instead, within 1e-11 of the bound, and the tail's known slope supplies the rest.
+FLOOR = -25.0
 
 DATA = """
 int frame_size, frame_n_shared, frame_n_blocks, frame_n_steps, frame_n_weights, frame_n_inputs;
@@ -20,7 +25,7 @@ int frame_n_all, frame_n_bounded, frame_n_open;
 matrix[frame_n_blocks + 1, frame_n_shared] frame_slopes;
 vector[frame_n_blocks + 1] frame_log_spread;
 matrix[frame_n_shared, frame_n_shared] frame_root;
-vector[frame_n_shared] frame_log_slope, frame_power;
+vector[frame_n_shared] frame_log_slope, frame_power, frame_tail, frame_tail_rate;
 array[frame_size] int frame_block;
 array[frame_n_steps, 5] int frame_shape;
 vector[frame_n_weights] frame_weights;
@@ -28,19 +33,24 @@ array[frame_n_inputs] int frame_inputs;
 vector[frame_n_all] frame_centre;
 array[frame_n_all] int frame_at;
 array[frame_n_bounded] int frame_bounded;
-vector[frame_n_bounded] frame_start, frame_width;
+vector[frame_n_bounded] frame_start, frame_width, frame_floor, frame_floor_slope;
 """
 UNPACK = """
-vector[frame_n_shared] frame_shared = frame_root * head(frame_raw, frame_n_shared);
+vector[frame_n_shared] frame_turned = frame_root * head(frame_raw, frame_n_shared);
+vector[frame_n_shared] frame_squeeze = frame_tail .* exp(-frame_tail_rate .* frame_turned);
+vector[frame_n_shared] frame_shared = frame_turned + frame_tail - frame_squeeze;
 vector[frame_n_shared] frame_followed = expm1(frame_power .* frame_shared) ./ frame_power;
 vector[frame_n_all] frame_x = frame_centre + frame_steps(
   frame_raw .* exp(frame_log_spread + frame_slopes * frame_followed)[frame_block],
   frame_shared, frame_followed, frame_shape, frame_weights, frame_inputs)[frame_at];
 target += dot_product(frame_log_slope, frame_followed);
+target += sum(log1p(frame_tail_rate .* frame_squeeze));
 if (frame_n_bounded > 0) {
   vector[frame_n_bounded] frame_free = frame_x[frame_bounded];
   target += frame_bound_log_slope(frame_free, frame_n_open);
-  frame_x[frame_bounded] = frame_bound(frame_free, frame_start, frame_width, frame_n_open);
+  vector[frame_n_bounded] frame_kept = fmax(frame_free, frame_floor);
+  target += dot_product(frame_floor_slope, frame_free - frame_kept);
+  frame_x[frame_bounded] = frame_bound(frame_kept, frame_start, frame_width, frame_n_open);
 }
 """
 CONVERT = {"vector": "{}", "row_vector": "({})'", "real": "to_array_1d({})"}
@@ -100,14 +110,14 @@ def carried_coordinates(density: Density) -> np.ndarray:
     return carried
 
 
-def frame_data(density: Density, frame: Frame, start: np.ndarray) -> dict[str, Any]:
-    """The frame as Stan data. Coordinates outside it stay at ``start``."""
+def frame_data(density: Density, frame: Frame, hints: Hints) -> dict[str, Any]:
+    """The frame as Stan data. Coordinates outside it stay at their start."""
     order, k = frame.structure.order, len(frame.root)
     carried = carried_coordinates(density)
-    centre, at = start.copy(), np.full(density.size, len(order) + 1)
+    centre, at = hints.start.copy(), np.full(density.size, len(order) + 1)
     centre[order], at[order] = frame.centre, np.arange(len(order)) + 1
     steps = [(step.rows.start, step.inputs, step.weights) for step in frame.steps]
-    shape = np.array([(first + 1, *weights.shape) for first, _, weights in steps]).reshape(-1, 3)
+    shape = np.array([(first + 1, *weights.shape) for first, _, weights in steps], int).reshape(-1, 3)
     sizes = np.c_[shape[:, 1] * shape[:, 2], shape[:, 2]]
     slopes = frame.slopes
     return {
@@ -121,6 +131,8 @@ def frame_data(density: Density, frame: Frame, start: np.ndarray) -> dict[str, A
         "frame_slopes": np.r_[slopes, np.zeros((1, k))],
         "frame_log_spread": np.r_[frame.log_spread, 0],
         "frame_root": frame.root,
+        "frame_tail": frame.tail,
+        "frame_tail_rate": (frame.tail > 0) / TAIL_SCALE,
         "frame_power": frame.power,
         "frame_log_slope": frame.block_sizes @ slopes,
         "frame_block": frame.block_of + 1,
@@ -129,10 +141,10 @@ def frame_data(density: Density, frame: Frame, start: np.ndarray) -> dict[str, A
         "frame_inputs": np.concatenate([[], *(inputs + 1 for _, inputs, _ in steps)]).astype(int),
         "frame_centre": centre[carried],
         "frame_at": at[carried],
-    } | _bounds(density, carried)
+    } | _bounds(density, carried, hints.tail[carried])
 
 
-def _bounds(density: Density, carried: np.ndarray) -> dict[str, Any]:
+def _bounds(density: Density, carried: np.ndarray, tail: np.ndarray) -> dict[str, Any]:
     """Read each coordinate's bounds off Stan's own transform, at points far out on both sides."""
     names = [own.name for own in split_parameters(density.program)[0]]
 
@@ -148,6 +160,8 @@ def _bounds(density: Density, carried: np.ndarray) -> dict[str, Any]:
         "frame_n_bounded": len(bounded),
         "frame_n_open": is_open.sum(),
         "frame_bounded": bounded + 1,
+        "frame_floor": np.where(tail > 0, FLOOR, -1e300)[bounded],
+        "frame_floor_slope": tail[bounded] - 1,
         "frame_start": low[bounded],
         "frame_width": np.where(is_open, np.sign(high), high - low)[bounded],
     }

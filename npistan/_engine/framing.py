@@ -27,7 +27,7 @@ class Framing:
     ) -> None:
         shared, start = structure.order[: structure.n_shared], hints.start[structure.order]
         self._gradient, self._rng = gradient, rng
-        self._apart = hints.skewed[shared]
+        self._apart = hints.tail[shared] > 0
         self._width = bandwidth(gradient, start, structure)
         power = np.where(hints.power[shared], hints.power[shared], LINEAR)
         self._mode = replace(Frame.identity(structure, start), power=power)
@@ -35,6 +35,9 @@ class Framing:
         precision = self._climb(added) + np.diag(added)
         self.frame = replace(self._mode, root=_root(self._decoupled(precision), FIRST_SD**-2))
         self._settle(move=True)
+
+    def finished(self) -> Frame:
+        return self.frame.with_tails(self._apart)
 
     def recentre(self, centre: np.ndarray) -> None:
         """Move the frame to a mean of posterior draws."""
@@ -104,7 +107,7 @@ class Framing:
             return None, np.inf, np.inf
         mean, precision, stretch, coupling = found
         stiffness = (1 - stretch / sizes).clip(0.25)  # 1 where a block's spread is right
-        change = coupling / (2 * sizes * stiffness)
+        change = coupling / (2 * sizes * stiffness) * ~self._apart
         precision = self._decoupled((precision + precision.T) / 2 - coupling.T @ change)
         rescale, values = _root(precision, 0.3), np.linalg.eigvalsh(precision).clip(0.3)
         too_wide = values.max(initial=0) > 10
@@ -124,7 +127,7 @@ class Framing:
         return step, np.abs(shared).max(initial=0), np.abs(np.log(values)).max(initial=0)
 
     def _decoupled(self, precision: np.ndarray) -> np.ndarray:
-        """A skewed coordinate must not drag others along its long tail."""
+        """A skewed coordinate must not drag other shared ones along its long tail."""
         linked = np.outer(~self._apart, ~self._apart) | np.eye(len(precision), dtype=bool)
         return np.where(linked, precision, 0)
 

@@ -19,17 +19,17 @@ class Hints:
     start: np.ndarray
     fixed: np.ndarray  # held at ``start`` for good
     loose: np.ndarray  # close to standard normal already
-    skewed: np.ndarray  # shared, with a long tail on one side
     group: np.ndarray
     sequence: np.ndarray
     curvature: np.ndarray  # added where a shared coordinate joins the search for the mode
     power: np.ndarray  # the rest depends about linearly on exp(power * coordinate)
+    tail: np.ndarray  # the slope of the log density far down a long left tail; 0 if there is none
 
     @classmethod
     def of(cls, start: np.ndarray) -> "Hints":
         """Everything shared, ready to be filled in."""
         n = len(start)
-        return cls(start, *np.zeros((3, n), bool), *np.full((2, n), -1), *np.zeros((2, n)))
+        return cls(start, *np.zeros((2, n), bool), *np.full((2, n), -1), *np.zeros((3, n)))
 
 
 @dataclass(frozen=True)

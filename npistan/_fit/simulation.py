@@ -26,6 +26,11 @@ from npistan._study.resolve import as_study, with_table
 from npistan._study.study import Study
 
 MOST_TRIES = 10_000
+# Priors that depend on another parameter: its name, and a draw for a scale of 1.
+SCALED = {
+    "regional_effect": ("effect_sd", np.random.Generator.standard_normal),
+    "seed": ("seed_mean", np.random.Generator.standard_exponential),
+}
 
 
 class Simulation:
@@ -196,6 +201,7 @@ def _from_prior(
 ) -> Values:
     shapes = _shapes(grid, density)
     unknown = [n for n in shapes if f"prior_{n}" not in density.data and not n.endswith("_z")]
+    unknown = [name for name in unknown if SCALED.get(name, [None])[0] not in shapes]
     if missing := [name for name in unknown if np.isnan(given.get(name, np.nan)).any()]:
         raise NpistanError(
             f"Cannot draw {listing(missing)}, whose prior is written in the Stan file. Pass a "
@@ -204,7 +210,9 @@ def _from_prior(
 
     def draw(name: str, values: Values) -> np.ndarray:
         shape = shapes[name]
-        if f"prior_{name}" not in density.data:
+        if name in SCALED and SCALED[name][0] in values:
+            own = values[SCALED[name][0]] * SCALED[name][1](rng, shape)
+        elif f"prior_{name}" not in density.data:
             own = rng.normal(size=shape)
         elif (rows := np.transpose(density.data[f"prior_{name}"])).ndim == 2:
             own = np.array([quantile(row, rng.random()) for row in rows])
@@ -220,7 +228,7 @@ def _from_prior(
         values = {name: draw(name, {}) for name in ("r0_mean", "r0_sd")}
         values["r0"] = draw("r0", values)
         if (values["r0"] > 0).all():
-            return (
-                given | values | {name: draw(name, values) for name in shapes if name not in values}
-            )
+            for name in (name for name in shapes if name not in values):
+                values[name] = draw(name, values)
+            return given | values
     raise NpistanError("r0 must be positive. Change its value, r0_mean or r0_sd.")

@@ -12,7 +12,7 @@ from npistan._study.delay_maths import is_uncertain
 from npistan._study.prior_maths import encode, is_fixed
 
 POSITIVE = {"r0", "r0_sd", "noise_sd", "effect_sd", "dispersion", "share", "infection_noise"}
-POSITIVE |= {"seed_mean", "seed_ratio", "ifr_noise", "fatality_ratio"}
+POSITIVE |= {"seed_mean", "ifr_noise", "fatality_ratio"}
 UNUSED = encode(1.0, positive=True)  # holds a parameter still where the study has no use for it
 
 

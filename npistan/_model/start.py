@@ -80,7 +80,8 @@ def hints(setup: Setup, grid: Grid, density: Density, start: Values | None = Non
             hints.curvature[place] = EFFECT_CURVATURE
         if name in POWERS and (row := rows.get(name)) is not None:
             hints.power[place] = POWERS[name] * (np.isfinite(row[:, 0]) & np.isinf(row[:, 1]))
-            hints.skewed[place] = name == "alpha" and row[0, 2] == GAMMA and row[0, 3] < 1
+            if name == "alpha" and row[0, 2] == GAMMA and row[0, 3] < 1:
+                hints.tail[place] = row[0, 3]
     return hints
 
 
@@ -105,6 +106,8 @@ def _guesses(setup: Setup, grid: Grid, density: Density, fixed: Values, start: V
             guesses[name] = start[name]
     for name, values in fixed.items():
         guesses[name] = np.where(np.isnan(values), guesses[name], values)
+    if "seed_mean" in guesses:
+        guesses["seed"] = guesses["seed_mean"]
     if "fatality_ratio" in rows and "fatality_ratio" not in fixed:
         guesses["fatality_ratio"] = _ratios(setup, grid, rows["fatality_ratio"][0])
     if "latent" in density.coordinates:

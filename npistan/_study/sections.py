@@ -62,7 +62,7 @@ class Sampler(Settings):
     engine
         ``"embedded"`` needs nothing more; ``"cmdstan"`` needs CmdStan 2.37 or later.
     chains, warmup
-        Warm-up iterations are per chain; by default 50, or 500 if the metric adapts.
+        Warm-up iterations are per chain; by default 50, or 300 more if the metric adapts.
     draws
         Per chain. By default sampling goes on until the fit has converged, up to ``max_draws``.
     min_ess, max_rhat

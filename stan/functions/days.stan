@@ -2,6 +2,10 @@
  * Quantities by day are matrices with one row per series and one column per
  * day. An index array named `..._at` lists cells in Stan's own order: every
  * series on the first day, then every series on the second.
+ *
+ * A function that loops over days first copies its argument into a flat
+ * vector. The embedded engine would otherwise evaluate an argument that is an
+ * expression once for each day.
  */
 
 /** Spread values over a matrix with `n_series` rows, in which they repeat. */
@@ -9,19 +13,24 @@ matrix by_day(vector values, data array[] int at, data int n_series) {
   return to_matrix(values[at], n_series, size(at) %/% n_series);
 }
 
+/** x[ : , first : last], in the form that the embedded engine runs fastest. */
+matrix days(matrix x, data int first, data int last) {
+  int n = rows(x);
+  return to_matrix(to_vector(x)[(n * (first - 1) + 1) : (n * last)], n, last - first + 1);
+}
+
 /** Each column less the one before it; one column fewer than `x`. */
 matrix daily_change(matrix x) {
-  return x[ : , 2 : cols(x)] - x[ : , 1 : (cols(x) - 1)];
+  return days(x, 2, cols(x)) - days(x, 1, cols(x) - 1);
 }
 
 /** `start`, then its running sum with `change`: undoes `daily_change`. */
 matrix running_sum(vector start, matrix change) {
-  matrix[rows(start), cols(change) + 1] x;
-  vector[rows(start)] today = start;
-  x[ : , 1] = today;
-  for (t in 1 : cols(change)) {
-    today += change[ : , t];
-    x[ : , t + 1] = today;
+  int n = rows(start);
+  int n_days = cols(change);
+  vector[n * (n_days + 1)] x = append_row(start, to_vector(change));
+  for (t in 1 : n_days) {
+    x[(n * t + 1) : (n * t + n)] = segment(x, n * t - n + 1, n) + segment(x, n * t + 1, n);
   }
-  return x;
+  return to_matrix(x, n, n_days + 1);
 }

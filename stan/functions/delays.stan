@@ -24,7 +24,7 @@ vector gamma_delay(real mu, real sigma, data int n) {
  */
 matrix convolve(matrix x, vector kernel, data int first, data int last) {
   int n = rows(kernel);
-  int width = 12;
+  int width = 16;
   vector[n] backwards = reverse(kernel);
   matrix[n + width - 1, width] band = rep_matrix(0, n + width - 1, width);
   matrix[rows(x), last - first + 1] result;
@@ -35,7 +35,7 @@ matrix convolve(matrix x, vector kernel, data int first, data int last) {
     int start = first + k * width;
     int stop = min(start + width - 1, last);
     int oldest = max(1, start - n + 1);
-    result[ : , (start - first + 1) : (stop - first + 1)] = x[ : , oldest : stop]
+    result[ : , (start - first + 1) : (stop - first + 1)] = days(x, oldest, stop)
       * band[(oldest - start + n) : (stop - start + n), 1 : (stop - start + 1)];
   }
   return result;

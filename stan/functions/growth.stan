@@ -27,16 +27,13 @@ matrix growth_path(matrix nodes, matrix growth, data int first_noisy,
   int last_noisy = first_noisy + cols(nodes) - 2;
   matrix[n, n_days + 1] path;
   if (centred) {
-    vector[n] seed = nodes[ : , 1];
-    for (t in 1 : (first_noisy - 1)) {
-      seed -= growth[ : , t];
-    }
-    path[ : , 1 : first_noisy] = running_sum(seed, growth[ : , 1 : (first_noisy - 1)]);
-    path[ : , first_noisy : (last_noisy + 1)] = nodes;
-    path[ : , (last_noisy + 1) : (n_days + 1)] = running_sum(
-      nodes[ : , cols(nodes)], growth[ : , (last_noisy + 1) : n_days]);
+    matrix[n, first_noisy] before = running_sum(rep_vector(0, n), days(growth, 1, first_noisy - 1));
+    matrix[n, n_days - last_noisy + 1] after = running_sum(nodes[ : , cols(nodes)],
+                                                           days(growth, last_noisy + 1, n_days));
+    before += rep_matrix(nodes[ : , 1] - before[ : , first_noisy], first_noisy);
+    path = append_col(append_col(before, days(nodes, 2, cols(nodes))), days(after, 2, cols(after)));
   } else {
-    path = running_sum(nodes[ : , 1], growth + nodes[ : , 2 : (n_days + 1)]);
+    path = running_sum(nodes[ : , 1], growth + days(nodes, 2, n_days + 1));
   }
   return path;
 }
@@ -53,7 +50,7 @@ matrix noisy_r_path(matrix nodes, vector log_r, data array[] int pattern_at,
                        first_noisy, centred);
   } else {
     vector[n * n_days] noisy = log_r[pattern_at]
-                               + to_vector(nodes[ : , 2 : (n_days + 1)]);
+                               + to_vector(days(nodes, 2, n_days + 1));
     path = running_sum(nodes[ : , 1], to_matrix(growth_rate(noisy, gi_mean, gi_sd), n, n_days));
   }
   return path;

@@ -10,9 +10,9 @@
 matrix walk_levels(matrix nodes, data int centred) {
   vector[rows(nodes)] zero = rep_vector(0, rows(nodes));
   if (centred) {
-    return append_col(zero, nodes[ : , 2 : cols(nodes)]);
+    return append_col(zero, days(nodes, 2, cols(nodes)));
   }
-  return running_sum(zero, nodes[ : , 2 : cols(nodes)]);
+  return running_sum(zero, days(nodes, 2, cols(nodes)));
 }
 
 /**
@@ -22,7 +22,7 @@ matrix walk_levels(matrix nodes, data int centred) {
 matrix ar1_shocks(matrix noise, real rho) {
   int n = cols(noise);
   return append_col(sqrt(1 - square(rho)) * noise[ : , 1],
-                    noise[ : , 2 : n] - rho * noise[ : , 1 : (n - 1)]);
+                    days(noise, 2, n) - rho * days(noise, 1, n - 1));
 }
 
 /** Nodes that are not centred hold shocks; turn those into AR(1) noise. */

@@ -11,11 +11,11 @@ matrix renew(matrix past, matrix r, vector w) {
   int n_all = n_past + cols(r);
   int n_lags = rows(w);
   vector[n_lags] backwards = reverse(w);
-  // Kept flat, because the embedded engine slices vectors faster than matrices.
-  vector[n * n_all] x = append_row(to_vector(past), rep_vector(0, n * cols(r)));
+  // Each day's R stands where its infections will go.
+  vector[n * n_all] x = append_row(to_vector(past), to_vector(r));
   for (t in (n_past + 1) : n_all) {
     int lags = t > n_lags ? n_lags : t - 1;
-    x[(n * (t - 1) + 1) : (n * t)] = r[ : , t - n_past]
+    x[(n * (t - 1) + 1) : (n * t)] = segment(x, n * (t - 1) + 1, n)
       .* (to_matrix(segment(x, n * (t - 1 - lags) + 1, n * lags), n, lags)
           * tail(backwards, lags));
   }
@@ -37,14 +37,16 @@ matrix renewal_path(matrix nodes, matrix r, vector w, data int n_seed_days,
     // The equation is linear, so a unit seed is scaled to meet the first node.
     int n_before = n_seed_days + first_noisy - 1;
     matrix[n, n_before] unit = renew(rep_matrix(1, n, n_seed_days),
-                                     r[ : , 1 : (first_noisy - 1)], w);
+                                     days(r, 1, first_noisy - 1), w);
     matrix[n, n_before] before = unit
       .* rep_matrix(exp(nodes[ : , 1]) ./ unit[ : , n_before], n_before);
-    path = renew(append_col(before, exp(nodes[ : , 2 : cols(nodes)])),
-                 r[ : , (last_noisy + 1) : cols(r)], w);
+    matrix[n, cols(nodes) - 1] log_noisy = days(nodes, 2, cols(nodes));
+    matrix[n, n_seed_days + last_noisy] past = to_matrix(
+      append_row(to_vector(before), exp(to_vector(log_noisy))), n, n_seed_days + last_noisy);
+    path = renew(past, days(r, last_noisy + 1, cols(r)), w);
   } else {
     path = renew(rep_matrix(exp(nodes[ : , 1]), n_seed_days),
-                 r .* exp(nodes[ : , 2 : (cols(r) + 1)]), w);
+                 r .* exp(days(nodes, 2, cols(r) + 1)), w);
   }
   return path;
 }
@@ -54,7 +56,7 @@ matrix renewal_path(matrix nodes, matrix r, vector w, data int n_seed_days,
  * the columns `first` to `last` of `infections`.
  */
 matrix realised_r(matrix infections, vector w, data int first, data int last) {
-  return infections[ : , first : last]
+  return days(infections, first, last)
          ./ convolve(infections, w, first - 1, last - 1);
 }
 
@@ -67,24 +69,26 @@ matrix realised_r(matrix infections, vector w, data int first, data int last) {
 matrix renew_with_depletion(matrix seeds, matrix r, vector w,
                             vector population) {
   int n = rows(r);
-  matrix[n, cols(r)] x = seeds;
-  vector[n] susceptible = rep_vector(1, n);
+  int n_days = cols(r);
   int n_lags = rows(w);
   vector[n_lags] backwards = reverse(w);
-  for (t in 2 : cols(r)) {
+  vector[n] susceptible = rep_vector(1, n);
+  // Infections, then R, by day.
+  vector[2 * n * n_days] x = append_row(to_vector(seeds), to_vector(r));
+  for (t in 2 : n_days) {
     int lags = t > n_lags ? n_lags : t - 1;
-    susceptible -= x[ : , t - 1] ./ population;
-    x[ : , t] = seeds[ : , t]
-                + r[ : , t] .* susceptible
-                  .* (x[ : , (t - lags) : (t - 1)] * tail(backwards, lags));
+    int today = n * (t - 1) + 1;
+    susceptible -= segment(x, today - n, n) ./ population;
+    x[today : (n * t)] = segment(x, today, n)
+      + segment(x, n * n_days + today, n) .* susceptible
+        .* (to_matrix(segment(x, today - n * lags, n * lags), n, lags) * tail(backwards, lags));
   }
-  return x;
+  return to_matrix(head(x, n * n_days), n, n_days);
 }
 
 /** The share of each population not yet infected at the start of each day. */
 matrix susceptible_share(matrix infections, vector population) {
   int n_days = cols(infections);
-  return running_sum(rep_vector(1, rows(infections)),
-                     -infections[ : , 1 : (n_days - 1)]
-                     ./ rep_matrix(population, n_days - 1));
+  matrix[rows(infections), n_days] share = infections ./ rep_matrix(population, n_days);
+  return running_sum(rep_vector(1, rows(infections)), -share[ : , 1 : (n_days - 1)]);
 }
