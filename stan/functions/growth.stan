@@ -33,7 +33,7 @@ matrix growth_path(matrix nodes, matrix growth, data int first_noisy,
     before += rep_matrix(nodes[ : , 1] - before[ : , first_noisy], first_noisy);
     path = append_col(append_col(before, days(nodes, 2, cols(nodes))), days(after, 2, cols(after)));
   } else {
-    path = running_sum(nodes[ : , 1], growth + days(nodes, 2, n_days + 1));
+    path = running_sum(nodes[ : , 1], growth + nodes[ : , 2 : (n_days + 1)]);
   }
   return path;
 }
@@ -50,7 +50,7 @@ matrix noisy_r_path(matrix nodes, vector log_r, data array[] int pattern_at,
                        first_noisy, centred);
   } else {
     vector[n * n_days] noisy = log_r[pattern_at]
-                               + to_vector(days(nodes, 2, n_days + 1));
+                               + to_vector(nodes[ : , 2 : (n_days + 1)]);
     path = running_sum(nodes[ : , 1], to_matrix(growth_rate(noisy, gi_mean, gi_sd), n, n_days));
   }
   return path;

@@ -46,7 +46,7 @@ matrix renewal_path(matrix nodes, matrix r, vector w, data int n_seed_days,
     path = renew(past, days(r, last_noisy + 1, cols(r)), w);
   } else {
     path = renew(rep_matrix(exp(nodes[ : , 1]), n_seed_days),
-                 r .* exp(days(nodes, 2, cols(r) + 1)), w);
+                 r .* exp(nodes[ : , 2 : (cols(r) + 1)]), w);
   }
   return path;
 }
