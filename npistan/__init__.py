@@ -42,6 +42,17 @@ _HOME = {
     "Ensemble": "_regression.ensemble",
     "compare_methods": "_regression.compare",
     "Regression": "_regression.settings",
+    "validate": "_checks.validation",
+    "Validation": "_checks.validation_result",
+    "sensitivity": "_checks.sensitivity",
+    "Sensitivity": "_checks.sensitivity_result",
+    "check_design": "_checks.design",
+    "DesignCheck": "_checks.design_result",
+    "Checks": "_study.checks",
+    "Runner": "_runner.settings",
+    "status": "_checks.folders",
+    "resume": "_checks.folders",
+    "sbatch": "_checks.folders",
 }
 _MODULES = ("priors", "delays", "plot")
 __all__ = [*_HOME, *_MODULES]

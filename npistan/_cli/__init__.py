@@ -14,7 +14,7 @@ BAD_INPUT, NOT_CONVERGED, INCOMPLETE, INTERRUPTED = 2, 3, 4, 130
 
 def build() -> typer.Typer:
     """The application, with the commands of every module."""
-    from npistan._cli import data, fit, regress, report, tools
+    from npistan._cli import checks, data, fit, regress, report, runs, tools
 
     app = typer.Typer(
         help="Estimate how much each intervention cut transmission.",
@@ -29,6 +29,12 @@ def build() -> typer.Typer:
         data.data,
         data.init,
         regress.regress,
+        checks.validate,
+        checks.sensitivity,
+        checks.check_design,
+        runs.status,
+        runs.resume,
+        runs.sbatch,
         report.report,
         tools.models,
         tools.new_model,

@@ -1,0 +1,1 @@
+"""Holdouts, sensitivity analyses and the design check: suites of fits on one runner."""

@@ -1,0 +1,85 @@
+"""The design check: can these data tell these NPIs apart?"""
+
+import logging
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from npistan._checks.design_result import DesignCheck
+from npistan._checks.epidemics import Epidemics
+from npistan._checks.jobs import Condition
+from npistan._checks.suite import Folder, base_study, by_model, carry_out
+from npistan._errors import NpistanError
+from npistan._runner.settings import Runner
+from npistan._study.resolve import with_table
+from npistan._study.study import Study
+
+log = logging.getLogger("npistan")
+
+
+def check_design(
+    source: Any,
+    out: Folder | None,
+    *,
+    simulations: int = 30,
+    models: Sequence[Folder] = (),
+    methods: Sequence[str] = (),
+    screen: bool = False,
+    runner: Runner | None = None,
+    **changes: Any,
+) -> DesignCheck:
+    """Simulate epidemics with known effects on a study's NPI timing, and refit them.
+
+    Each epidemic is simulated with and without an unobserved change in behaviour near the NPI
+    dates. Each NPI has no effect in a third of them.
+
+    Parameters
+    ----------
+    source, **changes
+        As for :func:`npistan.study`. :class:`Checks` sets the sizes of the effects.
+    out, screen, runner
+        As for :func:`npistan.validate`.
+    simulations
+        How many epidemics. Asking for more later keeps the fits of the first ones.
+    models, methods
+        The Bayesian models, by default the study's; and methods of :func:`npistan.regress`.
+
+    Examples
+    --------
+    >>> len(check_design("example", None, simulations=10, methods=["dk"]).conditions())
+    40
+    """
+    if simulations < 1:
+        raise NpistanError(f"simulations must be at least 1, not {simulations}.")
+    study = base_study(source, screen, changes)
+    methods = study.regression.replace(methods=methods).methods
+    epidemics = Epidemics(study)
+    npis = epidemics.panel.npis
+    sets: dict[str, tuple[str, ...]] = {npi: (npi,) for npi in npis}
+    sets |= {name: own for name, own in study.effects.items() if len(own) > 1 and name not in sets}
+    refit = epidemics.study.replace(effects=sets)
+    fits: list[tuple[str, Study, str | None]]
+    fits = [(name, own, None) for name, own in by_model(refit, models).items()]
+    fits += [(method, refit, method) for method in methods]
+    members = np.array([[npi in own for npi in npis] for own in sets.values()])
+    conditions, truth = [], []
+    if out is not None:
+        log.info("Simulating %d epidemics.", simulations)
+    for number in range(simulations):
+        truth.append((-100 * np.expm1(-(members @ epidemics.alpha(number))) + 0.0).tolist())
+        for behaviour in ("none", "unobserved"):
+            panel = epidemics.panel
+            if out is not None:
+                panel = epidemics.counts(number, behaviour == "unobserved")
+            conditions += [
+                Condition(
+                    f"{name}: simulation {number + 1}, behaviour {behaviour}",
+                    with_table(own, panel),
+                    {"method": name, "behaviour": behaviour, "simulation": number + 1},
+                    method,
+                )
+                for name, own, method in fits
+            ]
+    settings = {"effects": list(sets), "npis": npis, "truth": truth}
+    return carry_out(DesignCheck, study, conditions, settings, out, runner)

@@ -1,0 +1,113 @@
+"""A condition as a job in a run folder: named by its content, and with all that it needs."""
+
+import hashlib
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from npistan._checks.stored import read_panel, write_panel
+from npistan._errors import NpistanError
+from npistan._model.catalog import find_model, model_names
+from npistan._model.setup import set_up
+from npistan._output import write_text
+from npistan._panel.panel import Panel
+from npistan._panel.preprocess import mask, preprocess
+from npistan._runner.folder import Task, read_record, write_record
+from npistan._study.resolve import raw_panel, split_panel, with_table
+from npistan._study.study import Study, parse_toml
+
+# With the panel, the effects, the delays and the Stan source, these decide a fit.
+DECISIVE = {"options", "priors", "generation_interval", "extra", "sampler", "report"}
+
+
+@dataclass(frozen=True)
+class Condition:
+    """``method`` is a regression method to run in place of the study's Stan model."""
+
+    name: str
+    study: Study
+    labels: dict[str, Any] = field(default_factory=dict)
+    method: str | None = None
+
+
+def in_memory(study: Study) -> Study:
+    """The study with its files read once, for all of its conditions."""
+    return with_table(study, raw_panel(study))
+
+
+def varied(study: Study, changes: dict[str, Any]) -> Study:
+    """``study.change``, reading the data again if the changes concern them."""
+    result = study.change(**changes)
+    if "data" not in changes or not (result.data.files or result.data.source):
+        return result
+    return in_memory(Study(**parse_toml(result.to_toml())))
+
+
+def without_cuts(study: Study) -> Panel:
+    """All counts that a prediction might be scored on."""
+    steps = study.preprocess.replace(cuts={})
+    return preprocess(raw_panel(study), steps, study.npis, study.outcomes, study.data.negatives)
+
+
+def store(condition: Condition, folder: Path | None) -> str:
+    """Check a condition, write its job if a folder is given, and return its key."""
+    study, source = condition.study, ""
+    whole, hidden = split_panel(study)
+    panel = mask(whole, hidden, "that are held out")
+    content: dict[str, Any] = {"effects": study.effect_sets(panel), "method": condition.method}
+    if condition.method:
+        content |= study.model_dump(mode="json", include={"regression", "generation_interval"})
+    else:
+        setup = set_up(study, panel)
+        panel, source = setup.panel, setup.model.program.source
+        content |= setup.study.model_dump(mode="json", include=DECISIVE) | {"stan": source}
+    content["delays"] = [study.delay(outcome).model_dump(mode="json") for outcome in panel.outcomes]
+    content["panel"] = panel.fingerprint(), sorted(study.preprocess.leave_out)
+    if hidden.any():
+        content["scored"] = without_cuts(study).fingerprint(), _digest(hidden.tobytes())
+    key = _digest(json.dumps(content, sort_keys=True).encode())
+    if folder is None:
+        return key
+    job: dict[str, Any] = store_study(study, folder) | {"method": condition.method}
+    if source:
+        job["stan"] = _digest(source.encode())
+        if not (path := folder / "inputs" / f"{job['stan']}.stan").exists():
+            write_text(path, source)
+    if not read_record(path := Task.within(folder, key).path / "job.json"):
+        write_record(path, job)
+    return key
+
+
+def store_study(study: Study, folder: Path) -> dict[str, str]:
+    """Write the study's data, and return the record from which :func:`restored` gets it back."""
+    raw = raw_panel(study)
+    record = {"study": study.to_toml(), "data": raw.fingerprint()[:20]}
+    if not (path := folder / "inputs" / f"{record['data']}.nc").exists():
+        write_panel(raw, path)
+    return record
+
+
+def restored(record: dict[str, Any], folder: Path) -> Study:
+    panel = read_panel(folder / "inputs" / f"{record['data']}.nc")
+    return with_table(Study(**parse_toml(record["study"])), panel)
+
+
+def stored_job(path: Path) -> tuple[Study, str | None]:
+    """The study and regression method of the job in ``path``, from the run folder alone."""
+    job, inputs = read_record(path / "job.json"), path.parents[1] / "inputs"
+    if not job:
+        raise NpistanError(f"{path} has no job. Run the command that planned it again.")
+    study = restored(job, inputs.parent)
+    if "stan" not in job:
+        return study, job["method"]
+    shipped = study.model in model_names() and find_model(study.model).program.source
+    if not shipped or _digest(shipped.encode()) != job["stan"]:
+        copy = str(inputs / f"{job['stan']}.stan")
+        outcomes = find_model(study.model if shipped else copy).header.outcomes
+        study = study.replace(model=copy, outcomes=outcomes or study.outcomes)
+    return study, None
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:20]

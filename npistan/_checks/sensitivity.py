@@ -1,0 +1,123 @@
+"""Sensitivity analyses: from a study's grid to its conditions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from npistan._checks.grids import first_wave, general, second_wave
+from npistan._checks.grids.changes import Analysis
+from npistan._checks.jobs import Condition, varied
+from npistan._checks.sensitivity_result import Sensitivity
+from npistan._checks.suite import Folder, base_study, by_model, carry_out
+from npistan._errors import NpistanError
+from npistan._panel.preprocess import require
+from npistan._runner.settings import Runner
+from npistan._study.study import Study
+
+GRIDS = {
+    "general": general.grid,
+    "brauner": first_wave.brauner,
+    "neurips": first_wave.neurips,
+    "arxiv": first_wave.arxiv,
+    "second-wave": second_wave.grid,
+}
+
+
+def sensitivity(
+    source: Any,
+    out: Folder | None,
+    *,
+    grid: str | None = None,
+    analyses: Sequence[str] = (),
+    first: int | None = None,
+    models: Sequence[Folder] = (),
+    screen: bool = False,
+    runner: Runner | None = None,
+    **changes: Any,
+) -> Sensitivity:
+    """Refit a study under many conditions, each with one change, and score how its effects move.
+
+    Parameters
+    ----------
+    source, **changes
+        As for :func:`npistan.study`.
+    out, screen, runner
+        As for :func:`npistan.validate`.
+    grid, analyses
+        In place of those in the study's :class:`Checks`. ``analyses`` names analyses or their
+        groups; ``"all"`` includes those that run only on request.
+    first
+        Run only this many conditions of each analysis.
+    models
+        Run the whole grid for each of these; by default for the study's model.
+
+    Examples
+    --------
+    >>> sensitivity("example", None, analyses=["leave-out"]).conditions()["label"].tolist()
+    ['default', 'masks', 'schools_closed', 'stay_home']
+    """
+    study = base_study(source, screen, changes)
+    if grid:
+        study = study.change(checks={"grid": grid, "analyses": None})
+    if analyses:
+        names = [analyses] if isinstance(analyses, str) else list(analyses)
+        study = study.change(checks={"analyses": names})
+    if first is not None and first < 1:
+        raise NpistanError(f"first must be at least 1, not {first}.")
+    settings, bases, conditions = _effects(study), by_model(study, models), []
+    for model, base in bases.items():
+        default = Analysis("default", "default", {"default": {}}, counted=False)
+        for analysis in (default, *_analyses(base)):
+            for label, change in list(analysis.changes.items())[:first]:
+                name = label if analysis is default else f"{analysis.name}: {label}"
+                name = f"{model}, {name}" if len(bases) > 1 else name
+                labels = {"model": model, "group": analysis.group, "analysis": analysis.name}
+                more = {"label": label, "counted": analysis.counted}
+                try:
+                    changed = varied(base, change)
+                except NpistanError as error:
+                    raise NpistanError(f"In the condition {name!r}: {error}") from error
+                delays = analysis.delays.get(label, {})
+                conditions.append(Condition(name, changed, labels | more | delays))
+    return carry_out(Sensitivity, study, conditions, settings, out, runner)
+
+
+def _analyses(study: Study) -> list[Analysis]:
+    checks = study.checks
+    if "default" in checks.conditions:
+        raise NpistanError("checks.conditions.default is the unchanged fit. Choose another name.")
+    try:
+        known = {analysis.name: analysis for analysis in GRIDS[checks.grid](study)}
+    except NpistanError as error:
+        raise NpistanError(
+            f"The grid {checks.grid} does not suit this study: {error} Use the grid general."
+        ) from error
+    known |= {name: Analysis(name, "own", own) for name, own in checks.conditions.items()}
+    found = [analysis for analysis in known.values() if analysis.changes]
+    names = [*(a.name for a in found), *dict.fromkeys(a.group for a in found), "all"]
+    require("analysis", checks.analyses, names)
+    wanted = set(checks.analyses)
+    return [
+        analysis
+        for analysis in found
+        if wanted & {analysis.name, "all"}
+        or (not analysis.on_request and (not wanted or analysis.group in wanted))
+    ]
+
+
+def _effects(study: Study) -> dict[str, Any]:
+    """The names of the reported and the scored effects, and the marginal sets."""
+    checks, panel = study.checks, study.panel()
+    npis = [npi for npi in panel.npis if npi not in study.preprocess.leave_out]
+    shares = set(npis) - set(panel.covariates)
+    parts = [name for name, own in study.effects.items() if len(own) == 1 or set(own) != shares]
+    require("effect in checks.scored", checks.scored, list(study.effects))
+    require("NPI in checks.marginal", (n for own in checks.marginal.values() for n in own), npis)
+    marginal: dict[str, list[str]] = {}
+    for npi in npis:
+        name = next((name for name, own in checks.marginal.items() if npi in own), npi)
+        marginal.setdefault(name, []).append(npi)
+    for claim in (claim for claims in checks.conclusions.values() for claim in claims):
+        choices = list(marginal if claim.marginal else study.effects)
+        require("effect in checks.conclusions", filter(None, [claim.effect, claim.times]), choices)
+    scored = checks.scored or parts or study.effects
+    return {"effects": list(study.effects), "scored": list(scored), "marginal": marginal}

@@ -1,0 +1,64 @@
+"""What a worker does with one job: fit it, and keep what the scores need."""
+
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from npistan._checks.jobs import stored_job
+from npistan._checks.predictive import predict_hidden
+from npistan._checks.stored import write_dataset
+from npistan._errors import NpistanError
+from npistan._fit.fitting import fit_study
+from npistan._study.sections import Sampler
+from npistan._study.study import Study
+
+RETRY_ACCEPT = 0.9
+
+
+def run_job(path: Path) -> dict[str, Any]:
+    """Write ``summary.nc``, and ``fit.nc`` without its daily draws."""
+    study, method = stored_job(path)
+    if method:
+        write_dataset(_regression(study, method), path / "summary.nc")
+        return {"files": ["summary.nc"]}
+    fit, retried = fit_study(study, cores=1), ""
+    if not fit.converged:
+        fit = fit_study(study.change(sampler=_longer(fit._setup.study.sampler)), cores=1)
+        retried = " This was a second, longer run."
+    draws = xr.Dataset({"alpha": fit._alpha, "draws": fit.effect_draws()})
+    draws = draws.stack(sample=("chain", "draw"), create_index=False).drop_vars(["chain", "draw"])
+    summary = draws.transpose("sample", ...).merge(predict_hidden(fit, study))
+    summary.attrs["additive"] = int(fit._additive)
+    summary["left_out"] = summary["npi"].isin(study.preprocess.leave_out)
+    if "daily_draws" in fit.tree.children:
+        del fit.tree["daily_draws"]
+    fit.save(path / "fit.nc")
+    write_dataset(summary, path / "summary.nc")
+    return {
+        "files": ["fit.nc", "summary.nc"],
+        "state": "done" if fit.converged else "not converged",
+        "message": fit.verdict + retried,
+    }
+
+
+def _longer(sampler: Sampler) -> dict[str, Any]:
+    return {
+        "draws": sampler.draws and 2 * sampler.draws,
+        "max_draws": 2 * sampler.max_draws,
+        "warmup": sampler.warmup and 2 * sampler.warmup,
+        "target_accept": max(sampler.target_accept or 0, RETRY_ACCEPT),
+    }
+
+
+def _regression(study: Study, method: str) -> xr.Dataset:
+    from npistan._regression.ensemble import regress
+
+    ensemble = regress(study, methods=[method], cores=1)
+    if method in ensemble.failures:
+        raise NpistanError(ensemble.failures[method])
+    table = ensemble.effects().loc[method]
+    return xr.Dataset(
+        {name: ("effect", table[name].to_numpy()) for name in ("median", "lower95", "upper95")},
+        {"effect": table.index.to_numpy(object)},
+    )

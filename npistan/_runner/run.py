@@ -1,0 +1,70 @@
+"""Running whatever is not finished, and telling how it goes."""
+
+import logging
+import queue
+import time
+from collections.abc import Generator, Mapping
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import ExitStack, closing
+from typing import Any
+
+from npistan._runner.attend import attend
+from npistan._runner.folder import Task
+from npistan._runner.settings import Runner
+from npistan._runner.worker import Worker
+from npistan._system import available_cores
+
+SECONDS_BETWEEN_LOOKS = 0.5
+log = logging.getLogger("npistan")
+
+
+def run(tasks: Mapping[Task, str], work: str, runner: Runner) -> None:
+    """Return when every task, or every one of this shard, has ended. ``tasks`` maps to names."""
+    first, step = runner.shard or (1, 1)
+    mine = list(tasks)[first - 1 :: step]
+    pending = {task: task.attempt() for task in mine if not task.finished()}
+    log.info("%d of %d fits to run.", len(pending), len(mine))
+    if not pending:
+        return
+    if runner.scheduler or runner.cluster:
+        from npistan._runner.cluster import on_dask
+
+        ended = on_dask(pending, work, runner)
+    else:
+        ended = _locally(pending, work, runner)
+    with closing(ended):
+        for number, task in enumerate(ended, len(mine) - len(pending) + 1):
+            state, seconds, message = task.progress().values()
+            line = f"[{number}/{len(mine)}] {tasks[task]}: {state} ({seconds:.0f} s)"
+            if state == "done":
+                log.info("%s", line)
+            else:
+                log.warning("%s. %s", line, message)
+
+
+def _locally(
+    pending: Mapping[Task, dict[str, Any]], work: str, runner: Runner
+) -> Generator[Task, None, None]:
+    workers = [Worker(work) for _ in range(min(runner.workers or available_cores(), len(pending)))]
+    idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
+
+    def try_once(task: Task) -> bool:
+        worker = idle.get()
+        try:
+            return worker.stopped or attend(task, worker, runner.timeout, pending[task], False)
+        finally:
+            idle.put(worker)
+
+    with ExitStack() as stack:  # on the way out: stop the workers, then wait for their threads
+        for worker in workers:
+            idle.put(stack.enter_context(worker))
+        threads = ThreadPoolExecutor(len(workers))
+        stack.callback(threads.shutdown, cancel_futures=True)
+        for worker in workers:
+            stack.callback(worker.stop)
+        left = list(pending)
+        while left:
+            futures = {threads.submit(try_once, task): task for task in left}
+            yield from (futures[future] for future in as_completed(futures) if future.result())
+            if left := [task for future, task in futures.items() if not future.result()]:
+                time.sleep(SECONDS_BETWEEN_LOOKS)  # another run holds these, and may yet die

@@ -1,0 +1,50 @@
+"""Where and how the fits of a suite run. None of it changes a result."""
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+
+from npistan._settings import Settings
+
+
+class Runner(Settings):
+    """How to run many fits. By default they run in local processes, one for each core.
+
+    Attributes
+    ----------
+    workers
+        How many fits run at once: local processes, or the batch jobs of ``cluster``.
+    timeout
+        Seconds after which a fit is stopped and recorded as timed out.
+    shard
+        ``(i, n)`` runs the i-th of n parts, counted from 1, as one job of an array does.
+    scheduler
+        The address of a Dask scheduler whose workers see the run folder.
+    cluster, cluster_options
+        Start Dask workers as batch jobs; the options are those of dask-jobqueue's clusters.
+    plan_only
+        Write the plan and the data to the folder and fit nothing; see :func:`npistan.resume`.
+
+    Examples
+    --------
+    >>> Runner(workers=2, timeout=600).shard is None
+    True
+    """
+
+    workers: PositiveInt | None = None
+    timeout: PositiveFloat | None = None
+    shard: tuple[int, int] | None = None
+    scheduler: str | None = None
+    cluster: Literal["slurm", "pbs", "sge"] | None = None
+    cluster_options: dict[str, Any] = Field(default_factory=dict)
+    plan_only: bool = False
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.shard and not 1 <= self.shard[0] <= self.shard[1]:
+            raise ValueError("There is no shard {}/{}. Shards count from 1/N.".format(*self.shard))
+        if self.scheduler and self.cluster:
+            raise ValueError("Give a scheduler or a cluster, not both.")
+        if self.cluster_options and not self.cluster:
+            raise ValueError("Cluster options need a cluster. Choose slurm, pbs or sge.")
+        return self

@@ -1,0 +1,147 @@
+"""A process that does one task after another, so that a crash or a time-out costs only one."""
+
+import faulthandler
+import importlib
+import json
+import logging
+import os
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import time
+import traceback
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, Self
+
+from npistan._errors import NpistanError
+from npistan._runner.folder import Task
+
+ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+
+
+class Worker:
+    """``work`` is ``module:function``: it takes a task's path and returns its ``files`` and record.
+
+    Unlike ``multiprocessing``, this never imports the user's script again, and runs under Dask.
+    """
+
+    def __init__(self, work: str) -> None:
+        self._work = work
+        self._process: subprocess.Popen[str] | None = None
+        self._replies: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self.stopped = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+        self._discard()
+
+    def stop(self) -> None:
+        """End the task at hand, from any thread."""
+        self.stopped = True
+        if process := self._process:
+            _kill(process)
+
+    def do(self, task: Task, timeout: float | None) -> tuple[str, str] | None:
+        """The state and message of a task that broke; None if it finished."""
+        if self._process is None or self._process.poll() is not None:
+            self._start()
+        assert self._process and self._process.stdin
+        if self._replies.get() and not self.stopped:  # it is ready: imports are not timed
+            with suppress(OSError):
+                print(json.dumps(str(task.path)), file=self._process.stdin, flush=True)
+            try:
+                if reply := self._replies.get(timeout=timeout):
+                    message = json.loads(reply)
+                    return ("failed", message) if message else None
+            except queue.Empty:
+                self._discard()
+                return "timed out", f"Stopped after {timeout:g} s. Raise --timeout."
+        code = self._discard()
+        how = signal.strsignal(-code) if code < 0 else f"exit code {code}"
+        return "crashed", f"Its process ended ({how}). See its log.txt; it may need more memory."
+
+    def _start(self) -> None:
+        self._discard()
+        self._replies = queue.SimpleQueue()
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__, self._work],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            text=True,
+            start_new_session=True,  # Ctrl-C is for the parent, which then stops its workers
+        )
+        arguments = self._process.stdout, self._replies
+        threading.Thread(target=_forward, args=arguments, daemon=True).start()
+
+    def _discard(self) -> int:
+        process, self._process = self._process, None
+        if process is None:
+            return 0
+        _kill(process)
+        with suppress(OSError):
+            if process.stdin:
+                process.stdin.close()
+        return process.wait()
+
+
+def _kill(process: subprocess.Popen[str]) -> None:
+    """With its children, such as CmdStan's chains."""
+    with suppress(OSError):
+        if hasattr(os, "killpg") and process.returncode is None:
+            os.killpg(process.pid, signal.SIGKILL)
+        process.kill()
+
+
+def _forward(lines: IO[str], to: "queue.SimpleQueue[str]") -> None:
+    with lines:
+        for line in lines:
+            to.put(line)
+    to.put("")
+
+
+def _listen(requests: "queue.SimpleQueue[str]") -> None:
+    """The pipe closes when the parent dies. Its locks are then free, so this work must stop."""
+    _forward(os.fdopen(os.dup(0)), requests)
+    if hasattr(os, "killpg"):
+        os.killpg(os.getpid(), signal.SIGKILL)
+    os._exit(1)
+
+
+def _serve(name: str) -> None:
+    replies = os.fdopen(os.dup(1), "w", buffering=1)
+    os.dup2(2, 1)
+    requests: queue.SimpleQueue[str] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    module, function = name.split(":")
+    work = getattr(importlib.import_module(module), function)
+    faulthandler.enable()
+    logging.raiseExceptions = False
+    logging.getLogger("npistan").addHandler(logging.StreamHandler())
+    logging.getLogger("npistan").setLevel(logging.INFO)
+    print("ready", file=replies)
+    while request := requests.get():
+        task, began, message = Task(Path(json.loads(request))), time.monotonic(), ""
+        try:
+            with (task.path / "log.txt").open("wb") as log:
+                os.dup2(log.fileno(), 1)
+                os.dup2(log.fileno(), 2)
+            record = work(task.path)
+            task.finish(seconds=round(time.monotonic() - began, 2), **record)
+        except NpistanError as error:
+            message = str(error)
+        except Exception as error:
+            message = f"{type(error).__name__}: {error}"
+            with suppress(OSError):
+                traceback.print_exc()
+        print(json.dumps(message), "ready", sep="\n", file=replies)
+
+
+if __name__ == "__main__":
+    _serve(sys.argv[1])
