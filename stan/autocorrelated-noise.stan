@@ -7,6 +7,8 @@ functions {
 }
 data {
   #include shared/data.stan
+  array[n_days] int is_noisy;
+  int<lower=0> n_noisy_series;
   vector[6] prior_alpha;
   vector[6] prior_log_seed;
   vector[6] prior_noise_sd;
@@ -24,7 +26,7 @@ transformed parameters {
   vector[n_patterns] log_r = log(r0)[pattern_region] - active * alpha;
   // log N[t] = log N[t - 1] + growth[t] + e[t], with e[t] = rho e[t - 1] + noise[t]
   matrix[n_series, n_days] growth = by_day(growth_rate(log_r, gi_mean, gi_sd), pattern_at, n_series);
-  matrix[n_series, n_nodes] nodes = ar1_nodes(by_day(latent, latent_at, n_series), rho, centred);
+  matrix[n_series, n_nodes] nodes = ar1_nodes(by_day(latent, latent_at, n_series), rho, is_noisy, centred);
   matrix[n_series, n_days + 1] log_n = growth_path(nodes, growth, first_noisy, centred);
   vector[n_series] log_seed = log_n[ : , 1];
   vector[n_noise] noise = to_vector(ar1_shocks(daily_change(days(log_n, first_noisy, last_noisy + 1))

@@ -15,9 +15,10 @@ from npistan._engine.progress import showing
 from npistan._engine.structure import Hints, Structure
 from npistan._study.sections import Sampler
 
-# The step size is set by the thousands of latent variables, not by the few shared ones. Those can
-# therefore move twice as fast, and short trajectories carry them all the way across the posterior.
-SHARED_SPEED = 2.0
+# In a large model the thousands of latent variables set the step size, not the few shared ones.
+# Those can move twice as fast, so that short trajectories carry them across the posterior.
+# A small model has neither that slack nor the need for it, and takes more careful steps.
+SMALL = 400  # parameters; from 16 times as many, a model is large
 TRAJECTORY = 1.05  # the distance that a draw should travel, in standard deviations
 FRAMED_WARMUP, ADAPTING_WARMUP = 50, 300
 PILOT_SHARE = 0.4  # of the warm-up in a frame: draws that show whether its centre is right
@@ -48,7 +49,9 @@ class Chains:
         self._adapts = sampler.adapt_metric or not self.framed or bool(self._others)
         self._plain = Frame.identity(Structure.loose_only(free), hints.start[free])
         self._step_size, self._depth = 0.15, sampler.max_depth or (7 if self._adapts else 4)
-        self._speed = 1 if self._adapts else SHARED_SPEED
+        large = float(np.clip((free.sum() / SMALL) ** 0.25 - 1, 0, 1)) * (not self._adapts)
+        self._speed = 1 + large
+        self._target = sampler.target_accept or 0.9 - 0.2 * large
         self._inv_metric: np.ndarray | None = None
         self._warm_up()
 
@@ -165,7 +168,7 @@ class Chains:
             draws=draws,
             step_size=self._step_size,
             inv_metric=self._inv_metric,
-            target_accept=self._sampler.target_accept or (0.9 if self._adapts else 0.7),
+            target_accept=self._target,
             max_depth=self._depth,
             cores=self._cores,
         )

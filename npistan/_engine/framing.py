@@ -16,6 +16,8 @@ from npistan._engine.structure import Hints, Structure
 MOST_NEWTON_STEPS = 60
 MOST_ROUNDS = 15
 FIRST_SD = 0.2  # of a shared coordinate, at most, until its curvature has been measured
+LEAST_PRECISION = 0.4  # limits how fast the root can widen
+MOST_SWING = 0.5  # the sd of anything that the frame exponentiates
 REACH = 2.0  # of one Newton step in a block; a shared coordinate moves a quarter as far
 
 
@@ -109,16 +111,18 @@ class Framing:
         stiffness = (1 - stretch / sizes).clip(0.25)  # 1 where a block's spread is right
         change = coupling / (2 * sizes * stiffness) * ~self._apart
         precision = self._decoupled((precision + precision.T) / 2 - coupling.T @ change)
-        rescale, values = _root(precision, 0.3), np.linalg.eigvalsh(precision).clip(0.3)
-        too_wide = values.max(initial=0) > 10
-        change = change.clip(-0.1, 0.1) if too_wide else change
-        slopes = frame.slopes + change @ np.linalg.inv(frame.root)
-        self.frame = replace(frame, root=frame.root @ rescale, slopes=slopes)
-        if too_wide:
+        values = np.linalg.eigvalsh(precision).clip(LEAST_PRECISION)
+        if values.max(initial=0) > 10:
+            self.frame = replace(frame, root=frame.root @ _root(precision, 1))
             return None, np.inf, np.inf
 
+        rescale = _root(precision, LEAST_PRECISION)
+        root = frame.root @ rescale
+        root /= (np.linalg.norm(root, axis=1) * np.abs(frame.power) / MOST_SWING).clip(1)[:, None]
+        slopes = frame.slopes + change @ np.linalg.inv(frame.root)
+        slopes /= (np.linalg.norm(slopes @ root, axis=1) / MOST_SWING).clip(1)[:, None]
         log_spread = frame.log_spread - 0.5 * np.log(stiffness[:, 0].clip(max=4))
-        self.frame = replace(self.frame, log_spread=log_spread)
+        self.frame = replace(frame, root=root, slopes=slopes, log_spread=log_spread.clip(-2, 1))
         raw = mean / frame.for_coordinates(stiffness.clip(1))
         raw /= frame.for_coordinates(np.sqrt(frame.by_block(raw**2) / sizes).clip(1))
         shared = rescale @ raw[:k]

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from npistan._errors import listing
 from npistan._study.sections import Sampler
 
 # Other parameters must pass the R-hat limit of the published analyses, and have a quarter of the
-# ESS asked of the effects.
-OTHER_RHAT, OTHER_ESS_SHARE = 1.05, 0.25
+# ESS asked of the effects. One that fails is only named if it is too weakly correlated with the
+# effects to move them: a mean's Monte Carlo variance gains about correlation^2 / ESS from it.
+OTHER_RHAT, OTHER_ESS_SHARE, STUCK_RHAT = 1.05, 0.25, 1.5
 
 
 def summarise(draws: Mapping[str, np.ndarray]) -> pd.DataFrame:
@@ -29,9 +31,16 @@ def summarise(draws: Mapping[str, np.ndarray]) -> pd.DataFrame:
     return pd.DataFrame({column: getattr(summary, column) for column in columns}, index=index)
 
 
+def correlation_with(draws: Mapping[str, np.ndarray], effects: pd.Index) -> pd.Series:
+    """Each quantity's strongest correlation with an effect, as an absolute value."""
+    table = pd.DataFrame({name: values.ravel() for name, values in draws.items()})
+    scores = (table - table.mean()) / table.std(ddof=0)
+    return (scores.T @ scores[effects] / len(table)).abs().max(axis=1)
+
+
 @dataclass(frozen=True)
 class Verdict:
-    """``shortfall`` is about how many times more draws would be needed; 1 or less if none."""
+    """``shortfall`` is about how many times more draws are needed; below 1 if none."""
 
     problems: list[str]
     shortfall: float
@@ -39,30 +48,25 @@ class Verdict:
 
 
 def judge(table: pd.DataFrame, divergences: int, chains: int, sampler: Sampler) -> Verdict:
-    """``table`` is from :func:`summarise`, with a column ``is_effect``."""
-    problems, shortfall = [], 0.0
-    effects = table[table["is_effect"]]
-    for own, most, least in (
-        (effects, sampler.max_rhat, sampler.min_ess),
-        (
-            table[~table["is_effect"]],
-            max(OTHER_RHAT, sampler.max_rhat),
-            OTHER_ESS_SHARE * sampler.min_ess,
-        ),
-    ):
-        if own.empty:
-            continue
-        r_hat, ess = own["r_hat"].fillna(np.inf), own["ess_bulk"].fillna(0)
-        if r_hat.max() >= most:
-            problems.append(f"R-hat is {r_hat.max():.3f} for {r_hat.idxmax()} (limit {most})")
-        if ess.min() < least:
-            problems.append(f"the ESS is {ess.min():.0f} for {ess.idxmin()} (at least {least:.0f})")
-        shortfall = max(shortfall, least / max(ess.min(), 1), (r_hat.max() - 1) / (most - 1))
-    if effects.empty and table.empty:
-        problems.append("the chains did not move")
-    advice = ["Run longer: raise --draws, or leave it unset and raise sampler.max_draws."] * bool(
-        problems
-    )
+    """``table`` is from :func:`summarise`, with ``is_effect`` and ``correlation``."""
+    table = table.fillna({"r_hat": np.inf, "ess_bulk": 0, "correlation": 1})
+    r_hat, ess, is_effect = table["r_hat"], table["ess_bulk"], table["is_effect"]
+    most = np.where(is_effect, sampler.max_rhat, max(OTHER_RHAT, sampler.max_rhat))
+    least = sampler.min_ess * np.where(is_effect, 1, OTHER_ESS_SHARE)
+    lack = np.maximum(least / ess.clip(lower=1), (r_hat - 1) / (most - 1)).sort_values()[::-1]
+    harmless = ~is_effect & (r_hat < STUCK_RHAT) & (ess > sampler.min_ess * table["correlation"] ** 2)
+    failing = lack[lack >= 1].index
+
+    def named(names: pd.Index) -> str:
+        return listing((f"{n} (R-hat {r_hat[n]:.3f}, ESS {ess[n]:.0f})" for n in names), 3)
+
+    problems, advice = [], []
+    if len(bad := failing[~harmless[failing]]) or table.empty:
+        problems.append(f"the chains have not mixed for {named(bad) or 'any parameter'}")
+        advice.append(
+            f"Effects need R-hat below {sampler.max_rhat} and an ESS of {sampler.min_ess:.0f}: "
+            "raise --draws, or leave it unset and raise sampler.max_draws."
+        )
     if divergences:
         problems.append(f"{divergences} transitions diverged")
         advice.append(
@@ -72,13 +76,19 @@ def judge(table: pd.DataFrame, divergences: int, chains: int, sampler: Sampler) 
     if chains < 2:
         problems.append("one chain cannot show convergence")
         advice.append("Run at least 2 chains.")
+    shortfall = float(lack[bad].max()) if len(bad) else 0.0
     if problems:
-        return Verdict(
-            problems, shortfall, f"NOT CONVERGED: {'; '.join(problems)}. {' '.join(advice)}"
+        summary = f"NOT CONVERGED: {'; '.join(problems)}. {' '.join(advice)}"
+        return Verdict(problems, shortfall, summary)
+    summary = "Converged: no divergences"
+    if is_effect.any():
+        summary += (
+            f"; R-hat at most {r_hat[is_effect].max():.3f} and bulk ESS at least "
+            f"{ess[is_effect].min():.0f} for every effect"
         )
-    shown = table if effects.empty else effects
-    summary = (
-        f"Converged: no divergences; R-hat at most {shown['r_hat'].max():.3f} and bulk ESS at "
-        f"least {shown['ess_bulk'].min():.0f} for every effect."
-    )
-    return Verdict(problems, shortfall, summary)
+    if len(failing):
+        summary += (
+            f". Mixing is slow for {named(failing)}, which hardly bears on the effects; "
+            "raise --draws before you rely on its own posterior"
+        )
+    return Verdict(problems, shortfall, summary + ".")

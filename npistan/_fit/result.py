@@ -11,7 +11,7 @@ import xarray as xr
 
 from npistan._engine.program import Program
 from npistan._fit import effects, storage
-from npistan._fit.diagnostics import Verdict, judge, summarise
+from npistan._fit.diagnostics import Verdict, correlation_with, judge, summarise
 from npistan._fit.labels import scalars
 from npistan._model.catalog import find_model
 from npistan._model.setup import Setup
@@ -67,7 +67,10 @@ class Fit:
         return str(self.tree.attrs["verdict"])
 
     def diagnostics(self) -> pd.DataFrame:
-        """R-hat and bulk and tail ESS of each effect and each parameter that is not daily."""
+        """R-hat and bulk and tail ESS of each effect and each parameter that is not daily.
+
+        ``correlation`` is the strongest with any effect.
+        """
         return assess(self._setup, self.posterior, int(self.sample_stats["diverging"].sum()))[0]
 
     def effect_draws(self, sets: effects.Sets | None = None) -> xr.DataArray:
@@ -184,6 +187,10 @@ def assess(setup: Setup, posterior: xr.Dataset, divergences: int) -> tuple[pd.Da
     joint = effects.of_sets(posterior["alpha"], sets, setup.model.header.effects == "additive")
     main = scalars(posterior.assign(effect_of=joint), ["alpha", "effect_of"])
     others = [name for name in setup.model.program.declared("parameters") if name != "alpha"]
-    table = summarise(main | scalars(posterior, others))
+    draws = main | scalars(posterior, others)
+    table = summarise(draws)
     table["is_effect"] = table.index.isin(list(main))
+    table["correlation"] = correlation_with(draws, table.index[table["is_effect"]])
+    if "new_region" in setup.study.report:  # the spread is then part of what is reported
+        table.loc[table.index.str.startswith("effect_sd"), "correlation"] = 1.0
     return table, judge(table, divergences, posterior.sizes["chain"], setup.study.sampler)

@@ -57,6 +57,9 @@ def complete(study: Study, model: Model) -> Study:
     for name in set(used) - set(table["priors"]):
         raise NpistanError(f"{study.model} needs a prior for {name}. Set priors.{name}.")
     table["priors"] = {name: table["priors"][name] for name in used}
+    if getattr(interval := study.generation_interval, "source", None):  # needs no file afterwards
+        values = interval.probabilities().tolist()
+        table["generation_interval"] = interval.replace(source=None, values=values)
     return Study(**table)
 
 

@@ -121,6 +121,7 @@ def _nodes(grid: Grid, pattern_at: np.ndarray) -> dict[str, Any]:
         "n_noise": len(series),
         "noise_at": step * grid.n_series + series + 1,
         "noise_pattern": pattern_at[grid.node_days[step] * grid.n_series + series],
+        "is_noisy": 1 - np.isin(np.arange(grid.n_days), grid.quiet_days),
         "n_noisy_series": int((grid.n_steps > 0).sum()),
         "day_node": np.searchsorted(grid.node_days, np.arange(grid.n_days), side="right") + 1,
     }

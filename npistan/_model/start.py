@@ -13,8 +13,6 @@ from npistan._study.prior_maths import GAMMA, POOLED, POOLED_LOG, is_fixed, quan
 
 EFFECT_CURVATURE = 50.0  # the asymmetric Laplace prior has none
 SMOOTHING_DAYS = 4.0
-# Infections respond about linearly to these powers of positive parameters, not to their logs.
-POWERS = {"alpha": 1, "gi_sd": 2, "delay_dispersion": -1}
 
 
 def prior_rows(density: Density) -> dict[str, np.ndarray]:
@@ -78,10 +76,11 @@ def hints(setup: Setup, grid: Grid, density: Density, start: Values | None = Non
             hints.group[place] = grid.series_region[index[declared.sizes.index("n_series")]]
         elif name in ("alpha", "share"):
             hints.curvature[place] = EFFECT_CURVATURE
-        if name in POWERS and (row := rows.get(name)) is not None:
-            hints.power[place] = POWERS[name] * (np.isfinite(row[:, 0]) & np.isinf(row[:, 1]))
-            if name == "alpha" and row[0, 2] == GAMMA and row[0, 3] < 1:
-                hints.tail[place] = row[0, 3]
+        if name == "alpha" and name in rows:
+            lower, upper, family, shape = rows[name][0, :4]
+            # R responds to an effect itself, not to the log of its distance from a bound.
+            hints.power[place] = np.isfinite(lower) and np.isinf(upper)
+            hints.tail[place] = shape if family == GAMMA and shape < 1 else 0
     return hints
 
 

@@ -68,8 +68,8 @@ class Sampler(Settings):
     min_ess, max_rhat
         What counts as converged, together with having no divergences.
     target_accept, max_depth
-        Those of NUTS. By default 0.7 (0.9 if the metric adapts), and a depth that follows from
-        the step size that warm-up finds.
+        Those of NUTS. By default from 0.9 for small models to 0.7 for large ones, and a depth
+        that follows from the step size that warm-up finds.
     frame
         False samples the model as written, which is exact too but far slower.
     adapt_metric

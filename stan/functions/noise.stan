@@ -25,14 +25,22 @@ matrix ar1_shocks(matrix noise, real rho) {
                     days(noise, 2, n) - rho * days(noise, 1, n - 1));
 }
 
-/** Nodes that are not centred hold shocks; turn those into AR(1) noise. */
-matrix ar1_nodes(matrix nodes, real rho, data int centred) {
-  matrix[rows(nodes), cols(nodes)] result = nodes;
-  if (!centred) {
-    result[ : , 2] = nodes[ : , 2] / sqrt(1 - square(rho));
-    for (t in 3 : cols(nodes)) {
-      result[ : , t] = rho * result[ : , t - 1] + nodes[ : , t];
+/**
+ * Nodes that are not centred hold shocks; turn those into AR(1) noise, which is
+ * 0 on quiet days and starts afresh after them.
+ */
+matrix ar1_nodes(matrix nodes, real rho, data array[] int is_noisy,
+                 data int centred) {
+  int n = rows(nodes);
+  vector[n * cols(nodes)] x = to_vector(nodes);
+  for (t in 1 : ((1 - centred) * size(is_noisy))) {
+    int continues = t > 1 ? is_noisy[t - 1] : 0;
+    vector[n] shock = segment(x, n * t + 1, n);
+    if (continues) {
+      x[(n * t + 1) : (n * t + n)] = is_noisy[t] * (rho * segment(x, n * t - n + 1, n) + shock);
+    } else {
+      x[(n * t + 1) : (n * t + n)] = shock / sqrt(1 - square(rho));
     }
   }
-  return result;
+  return to_matrix(x, n, cols(nodes));
 }

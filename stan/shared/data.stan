@@ -24,7 +24,6 @@ int<lower=1> n_latent;
 array[n_series * n_nodes] int latent_at;
 array[n_noise] int noise_at; // among the cells of the noisy days
 array[n_noise] int noise_pattern;
-int<lower=0> n_noisy_series;
 
 // Generation weights by lag, for renewal models: given, or from gi_mean and gi_sd.
 int<lower=1> n_seed_days;
