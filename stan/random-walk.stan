@@ -15,6 +15,7 @@ functions {
 data {
   #include shared/data.stan
   array[n_days] int day_node; // the level of the walk on each day
+  int<lower=1> anchor_day;
   int<lower=0> n_ratios; // the outcomes other than cases
   array[n_counts] int count_ratio; // by region and outcome; one past the end for cases
   vector[6] prior_alpha;
@@ -39,12 +40,15 @@ transformed parameters {
   matrix[n_series, n_nodes] walk = walk_levels(nodes, centred);
   vector[n_noise] noise = to_vector(daily_change(walk))[noise_at];
   matrix[n_series, n_days] R = by_day(exp(log_r), pattern_at, n_series) .* exp(walk)[ : , day_node];
-  // M[t] = R[t] (sum over k of w[k] M[t - k]); N = softplus(M + noise), which does not feed back
+  // m[t] = R[t] (sum over k of w[k] m[t - k]); N = softplus(m + noise), which does not feed back
   #include shared/generation.stan
-  vector[n_series] log_seed = nodes[ : , 1];
-  matrix[n_series, n_seed_days + n_days] infections = renew(rep_matrix(exp(log_seed), n_seed_days), R, w);
-  infections[ : , (n_seed_days + 1) : (n_seed_days + n_days)] = log1p_exp(
-    days(infections, n_seed_days + 1, n_seed_days + n_days) + infection_noise * infection_z);
+  matrix[n_series, n_seed_days + n_days] unit = renew(rep_matrix(1, n_series, n_seed_days), R, w);
+  // m is linear in the seed, so the first node can be log m on a day that the counts inform.
+  vector[n_series] log_seed = nodes[ : , 1] - centred * log(unit[ : , n_seed_days + anchor_day]);
+  matrix[n_series, n_seed_days + n_days] m = unit .* rep_matrix(exp(log_seed), n_seed_days + n_days);
+  matrix[n_series, n_seed_days + n_days] infections = append_col(
+    days(m, 1, n_seed_days),
+    log1p_exp(days(m, n_seed_days + 1, n_seed_days + n_days) + infection_noise * infection_z));
   #include shared/expected.stan
   expected = expected .* append_row(to_vector(fatality_ratio), 1)[count_ratio];
 }

@@ -116,7 +116,9 @@ class Chains:
     def _recentre(self, pilot: Draws) -> bool:
         """Move the frame if the chains are not around its centre; say whether it moved."""
         frame, k = self._frame, len(self._frame.root)
-        points = self._points(pilot.values)[..., frame.structure.order].reshape(-1, len(frame.centre))
+        points = self._points(pilot.values)[..., frame.structure.order].reshape(
+            -1, len(frame.centre)
+        )
         mean = points.mean(axis=0)
         change = points[:, :k] - frame.centre[:k]
         followed = np.expm1(frame.power * change)
@@ -142,9 +144,7 @@ class Chains:
         )
         values = self._density.constrain(self._start)
         others = {name: values[name] for name in self._others if name in values}
-        self._state = [
-            {"frame_raw": self._first()} | others for _ in range(self._sampler.chains)
-        ]
+        self._state = [{"frame_raw": self._first()} | others for _ in range(self._sampler.chains)]
 
     def _first(self) -> np.ndarray:
         """A draw from the frame, pulled in if the density there is far too low."""

@@ -117,7 +117,9 @@ def frame_data(density: Density, frame: Frame, hints: Hints) -> dict[str, Any]:
     centre, at = hints.start.copy(), np.full(density.size, len(order) + 1)
     centre[order], at[order] = frame.centre, np.arange(len(order)) + 1
     steps = [(step.rows.start, step.inputs, step.weights) for step in frame.steps]
-    shape = np.array([(first + 1, *weights.shape) for first, _, weights in steps], int).reshape(-1, 3)
+    shape = np.array([(first + 1, *weights.shape) for first, _, weights in steps], int).reshape(
+        -1, 3
+    )
     sizes = np.c_[shape[:, 1] * shape[:, 2], shape[:, 2]]
     slopes = frame.slopes
     return {

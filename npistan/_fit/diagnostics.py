@@ -54,7 +54,9 @@ def judge(table: pd.DataFrame, divergences: int, chains: int, sampler: Sampler) 
     most = np.where(is_effect, sampler.max_rhat, max(OTHER_RHAT, sampler.max_rhat))
     least = sampler.min_ess * np.where(is_effect, 1, OTHER_ESS_SHARE)
     lack = np.maximum(least / ess.clip(lower=1), (r_hat - 1) / (most - 1)).sort_values()[::-1]
-    harmless = ~is_effect & (r_hat < STUCK_RHAT) & (ess > sampler.min_ess * table["correlation"] ** 2)
+    harmless = (
+        ~is_effect & (r_hat < STUCK_RHAT) & (ess > sampler.min_ess * table["correlation"] ** 2)
+    )
     failing = lack[lack >= 1].index
 
     def named(names: pd.Index) -> str:

@@ -42,6 +42,11 @@ class Grid:
         return len(self.series_region)
 
     @property
+    def anchor(self) -> int:
+        """The day whose infections are the first node of a random walk."""
+        return min(max(self.first_noisy, self.lead), self.n_days - 1)
+
+    @property
     def has_node(self) -> np.ndarray:
         """Series by node. Its true cells, in order, are the entries of ``latent``."""
         return np.arange(len(self.node_days) + 1) <= self.n_steps[:, None]

@@ -123,6 +123,7 @@ def _nodes(grid: Grid, pattern_at: np.ndarray) -> dict[str, Any]:
         "noise_pattern": pattern_at[grid.node_days[step] * grid.n_series + series],
         "is_noisy": 1 - np.isin(np.arange(grid.n_days), grid.quiet_days),
         "n_noisy_series": int((grid.n_steps > 0).sum()),
+        "anchor_day": grid.anchor + 1,
         "day_node": np.searchsorted(grid.node_days, np.arange(grid.n_days), side="right") + 1,
     }
 

@@ -129,10 +129,8 @@ def _latent(setup: Setup, grid: Grid, guesses: Values) -> np.ndarray:
     growth = np.diff(level[:, edges]) / np.diff(edges).clip(1)
     effect = grid.from_panel(setup.panel.active)[grid.series_region][:, grid.node_days]
     log_r = np.log(guesses["r0"]) - (effect * guesses["alpha"]).sum(axis=-1)
-    early_r = np.log(guesses["r0"]) - (effect[:, 0] * guesses["alpha"]).sum(axis=-1)
     interval = setup.study.generation_interval.moments()[0]
-    seed = level[:, edges[0]] - early_r / interval * edges[0]
-    return np.c_[seed, growth * interval - log_r][grid.has_node]
+    return np.c_[level[:, grid.anchor], growth * interval - log_r][grid.has_node]
 
 
 def _log_infections(setup: Setup, grid: Grid) -> np.ndarray:

@@ -49,8 +49,7 @@ matrix noisy_r_path(matrix nodes, vector log_r, data array[] int pattern_at,
     path = growth_path(nodes, by_day(growth_rate(log_r, gi_mean, gi_sd), pattern_at, n),
                        first_noisy, centred);
   } else {
-    vector[n * n_days] noisy = log_r[pattern_at]
-                               + to_vector(nodes[ : , 2 : (n_days + 1)]);
+    vector[n * n_days] noisy = log_r[pattern_at] + tail(to_vector(nodes), n * n_days);
     path = running_sum(nodes[ : , 1], to_matrix(growth_rate(noisy, gi_mean, gi_sd), n, n_days));
   }
   return path;

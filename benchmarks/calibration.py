@@ -1,0 +1,88 @@
+"""Simulation-based calibration: draw from the prior, simulate, refit, and rank the truth.
+
+    python benchmarks/calibration.py [--sets 100] [MODEL ...]
+
+If the sampler draws from the model's posterior, each effect's rank is uniform.
+"""
+
+import argparse
+import logging
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import npistan
+from npistan import delays, priors
+
+REGIONS, DAYS, RANKS, BINS = 4, 40, 100, 10
+NOISE_SD = {"default": 0.1, "renewal": 0.4}
+
+
+def small_study(model: str) -> npistan.Study:
+    """Priors under which an epidemic neither dies out nor explodes within 40 days."""
+    index = [list("ABCD"), pd.date_range("2020-03-01", periods=DAYS)]
+    table = pd.MultiIndex.from_product(index, names=["region", "date"]).to_frame(index=False)
+    table["cases"] = 0
+    for npi, starts in {"first": [8, 14, 20, 26], "second": [24, 10, 28, 16]}.items():
+        table[npi] = (np.arange(DAYS) >= np.c_[starts]).ravel().astype(int)
+    delay = delays.NegativeBinomial(
+        mean=priors.Normal(mean=6, sd=0.5), dispersion=priors.Normal(mean=5, sd=0.3), days=20
+    )
+    return npistan.study(
+        table,
+        model=model,
+        options={"lead_in": 0},
+        delays={"cases": delay},
+        priors={
+            "r0_mean": 1.7,
+            "r0_sd": priors.LogNormal(mean=0.25, sd=0.08),
+            "log_seed": priors.Normal(mean=4, sd=0.5),
+            "dispersion": priors.LogNormal(mean=10, sd=4),
+            "noise_sd": NOISE_SD.get(model, 0.1),
+        },
+    )
+
+
+def ranks(model: str, sets: int) -> pd.DataFrame:
+    """The truth's rank, 0 to 99, among 99 thinned draws. No fit is discarded."""
+    simulation = npistan.simulate(small_study(model), samples=sets, seed=1)
+    rows = []
+    for sample, truth in simulation.effects().iterrows():
+        fit = npistan.fit(
+            simulation.study(sample),
+            seed=sample,
+            chains=2,
+            min_ess=150,
+            max_rhat=1.05,
+            daily_draws=0,
+        )
+        draws = fit.effect_draws().stack(sample=("chain", "draw")).to_pandas().T
+        thinned = draws.iloc[np.linspace(0, len(draws) - 1, RANKS - 1).astype(int)]
+        rows.append({**(thinned < truth).sum(), "converged": fit.converged})
+    return pd.DataFrame(rows)
+
+
+def uniformity(table: pd.DataFrame) -> pd.DataFrame:
+    """For each effect: its ranks by decile, and the p-value of a chi-squared test."""
+    rows = {}
+    for effect in table.columns.drop("converged"):
+        counts = np.bincount(table[effect] * BINS // RANKS, minlength=BINS)
+        rows[effect] = {"deciles": " ".join(map(str, counts)), "p": stats.chisquare(counts).pvalue}
+    return pd.DataFrame(rows).T
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("models", nargs="*", default=list(NOISE_SD))
+    parser.add_argument("--sets", type=int, default=100)
+    arguments = parser.parse_args()
+    logging.getLogger("npistan").setLevel(logging.ERROR)
+    for model in arguments.models:
+        table = ranks(model, arguments.sets)
+        print(f"{model}: {table['converged'].sum()} of {len(table)} fits converged")
+        print(uniformity(table).to_string(), flush=True)
+
+
+if __name__ == "__main__":
+    main()
