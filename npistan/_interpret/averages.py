@@ -59,7 +59,8 @@ def averages(fit: Fit) -> pd.DataFrame:
             p = np.broadcast_to(expected[s] * np.exp(alpha_values[s, :, index, None]), q.shape)
             if (use := days & (q > 0)).any():
                 own = geometric_factor(p[use], q[use]), power_factor(p[use], q[use], shape[s])
-                factors.append((np.exp(-posterior["alpha"].values[s, index]), *own))
+                fitted = np.average(alpha_values[s, :, index], weights=use.sum(axis=(0, 2)))
+                factors.append((np.exp(-fitted), *own))
         if factors and npi not in panel.covariates:
             rows[npi] = *(100 - 100 * np.median(factors, axis=0)), days.any(axis=0).sum()
     columns = ["fitted", "geometric_mean", "power_mean", "days"]

@@ -95,7 +95,7 @@ def valid_combinations(features: Sequence[Feature]) -> list[tuple[bool, ...]]:
         chosen += [own | {feature.name} for own in chosen if own.issuperset(feature.needs)]
         if len(chosen) > MOST_COMBINATIONS:
             raise NpistanError(
-                f"The {len(features)} NPIs have more than {MOST_COMBINATIONS:,} valid combinations. "
+                f"The {len(features)} NPIs have over {MOST_COMBINATIONS:,} valid combinations. "
                 "Pass observed=True for those in the data, or name your own in fit.effects(sets)."
             )
     return [tuple(feature.name in own for feature in features) for own in chosen]

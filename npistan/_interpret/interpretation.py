@@ -133,7 +133,7 @@ class Interpretation:
 
         ``geometric_mean`` is the most likely percent reduction if the noise is on log R, and
         ``power_mean`` if it is on growth, each taking R0 and the other effects as known. They stand
-        beside the ``fitted`` effect; all are medians over up to 50 draws.
+        beside the ``fitted`` effect on those days; all are medians over up to 50 draws.
         """
         return averages.averages(self._fit)
 

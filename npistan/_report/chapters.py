@@ -1,27 +1,44 @@
-"""The order of the report."""
+"""Which results a report reads, and in which order it shows them."""
 
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
+import npistan
+from npistan._report import check_chapters
 from npistan._report.comparisons import fits_chapter, regression_chapter
 from npistan._report.fit_chapter import fit_chapter
 from npistan._report.page import Page
 
+# By the stem of its file: what the report calls a result, and its reader.
+RESULTS: dict[str, tuple[str, Callable[[Path], Any]]] = {
+    "fit": ("Fit", npistan.load),
+    "validation": ("Holdouts", npistan.Validation.load),
+    "sensitivity": ("Sensitivity", npistan.Sensitivity.load),
+    "regression": ("Regression ensemble", npistan.Ensemble.load),
+    "design": ("Design check", npistan.DesignCheck.load),
+}
 
-def write_chapters(page: Page, found: dict[str, dict[str, Any]]) -> None:
-    """``found`` holds the results by kind and subfolder."""
-    fits = found["Fit"]
+
+def write_chapters(page: Page, folder: Path, found: dict[Path, Any]) -> None:
+    """``found`` holds the results by their files."""
+    places = {path: "" if path.parent == folder else path.parent.name for path in found}
+    fits = {places[path] or "fit.nc": own for path, own in found.items() if path.stem == "fit"}
     with page.attempt("Fits side by side"):
-        fits_chapter(page, {place or fit.study.model: fit for place, fit in fits.items()})
-    writers: dict[str, Any] = {
-        "Fit": fit_chapter,
-        "Regression ensemble": lambda page, own: regression_chapter(page, own, list(fits.values())),
-    }
-    for kind, write in writers.items():
-        for place, result in found[kind].items():
-            name = kind.split()[0].lower()
-            page.chapter(
-                f"{kind} ({place})" if place else kind,
-                name if place in ("", name) else f"{name}-{place}",
-            )
-            with page.attempt(page.chapters[-1].title):
-                write(page, result)
+        fits_chapter(page, fits)
+    for path in sorted(found, key=lambda own: list(RESULTS).index(own.stem)):
+        kind, result = path.stem, found[path]
+        title, place = RESULTS[kind][0], places[path] * (places[path] != kind)
+        page.chapter(f"{title} ({place})" if place else title, f"{kind}-{place}")
+        with page.attempt(page.chapters[-1].title):
+            match kind:
+                case "fit":
+                    fit_chapter(page, result)
+                case "validation":
+                    check_chapters.validation_chapter(page, result)
+                case "sensitivity":
+                    check_chapters.sensitivity_chapter(page, result, path.parent)
+                case "regression":
+                    regression_chapter(page, result, list(fits.values()))
+                case "design":
+                    check_chapters.design_chapter(page, result)

@@ -20,7 +20,7 @@ def regression_chapter(page: Page, ensemble: Ensemble, fits: Sequence[Fit]) -> N
             "A conclusion that changes with the method is not one that the data support. The "
             "regressions estimate associations, and most of their intervals are too narrow."
         )
-        study = Study(**parse_toml(ensemble._dataset.attrs["study"]))
+        study = Study(**parse_toml(ensemble._stored("study")))
         alike = [fit for fit in fits if not fit._additive and _same_data(fit.study, study)]
         if len(alike) < len(fits):
             page.text("Fits of other data, and additive ones, are not comparable and are left out.")

@@ -44,6 +44,11 @@ def fit_chapter(page: Page, fit: Fit) -> None:
         _fits(page, fit)
     with page.section("Posterior"):
         _posterior(page, fit)
+        for name, sets in parts_of(meaning).items():
+            caption = (
+                f"The parts of {name}. If they mostly coincided, trust only their joint effect."
+            )
+            page.figure(f"parts-{name}", caption, partial(plot.effects, fit, sets))
     with page.section("Settings"):
         attrs = fit.tree.attrs
         versions = ", ".join(f"{k} {v}" for k, v in json.loads(attrs["versions"]).items())
@@ -74,6 +79,15 @@ def calculator_data(fit: Fit, meaning: Interpretation) -> dict[str, Any]:
     }
 
 
+def parts_of(meaning: Interpretation) -> dict[str, dict[str, tuple[str, ...]]]:
+    """For each feature of several NPIs, the sets that show them apart and together."""
+    return {
+        own.name: {npi: (npi,) for npi in own.npis} | {own.name: own.npis}
+        for own in meaning._features
+        if len(own.npis) > 1
+    }
+
+
 def _typical_r0(fit: Fit) -> float:
     return max(round(float(fit.posterior["r0"].median()), 1), 0.1)
 
@@ -91,9 +105,7 @@ def _effects(page: Page, fit: Fit) -> None:
         "number R, on top of whichever others are in force. Effects multiply: two of 50% make 75%."
     )
     if "alpha_new_region" in fit.posterior:
-        page.text(
-            "The intervals are predictions for a new region, so they include the spread between regions."
-        )
+        page.text("The intervals are for a new region, so they include the spread between regions.")
     page.figure("effects", "Effects, with central posterior intervals.", partial(plot.effects, fit))
     page.table(fit._shown())
     page.table(
@@ -177,7 +189,7 @@ def _posterior(page: Page, fit: Fit) -> None:
     page.figure(
         "correlation",
         "Where two effects are negatively correlated, the data say more about their joint effect "
-        "than about either.",
+        "than about either. A nested NPI stands for its own step, without those that it includes.",
         partial(plot.correlation, fit),
     )
     if uncertain_delays(fit):

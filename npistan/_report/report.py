@@ -1,21 +1,16 @@
 """From a folder of results to its report."""
 
 import os
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+import jinja2
 
 import npistan
 from npistan._errors import NpistanError, listing
-from npistan._fit.result import load
 from npistan._output import write_text
-from npistan._regression.result import Ensemble
-
-# By file: what the report calls it, and its reader.
-RESULTS: dict[str, tuple[str, Callable[[Path], Any]]] = {
-    "fit.nc": ("Fit", load),
-    "regression.nc": ("Regression ensemble", Ensemble.load),
-}
+from npistan._report.chapters import RESULTS, write_chapters
+from npistan._report.page import Page
 
 
 class Report(NamedTuple):
@@ -41,21 +36,14 @@ def report(folder: str | os.PathLike[str], *, figures: bool = False) -> Report:
     Report
         A part that cannot be read or drawn is named on the page and in ``problems``.
     """
-    import jinja2
-
-    from npistan._report.chapters import write_chapters
-    from npistan._report.page import Page
-
     folder = Path(folder)
-    page = Page(folder / "figures" if figures else None)
-    found: dict[str, dict[str, Any]] = {name: {} for name in RESULTS}
+    page, found = Page(folder / "figures" if figures else None), {}
     for path in _find(folder):
         with page.attempt(path.relative_to(folder).as_posix()):
-            place = "" if path.parent == folder else path.parent.name
-            found[path.name][place] = RESULTS[path.name][1](path)
-    if not any(found.values()):
+            found[path] = RESULTS[path.stem][1](path)
+    if not found:
         raise NpistanError(f"No result in {folder} can be read. {' '.join(page.problems)}")
-    write_chapters(page, {RESULTS[name][0]: own for name, own in found.items()})
+    write_chapters(page, folder, found)
 
     loader = jinja2.PackageLoader("npistan._report", "")
     templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
@@ -74,7 +62,8 @@ def _find(folder: Path) -> list[Path]:
         raise NpistanError(
             f"Cannot read the folder {folder}: {error.strerror}. {remedy}"
         ) from error
-    paths = [own / name for own in places for name in RESULTS if os.access(own / name, os.F_OK)]
+    names = [f"{stem}.nc" for stem in RESULTS]
+    paths = [own / name for own in places for name in names if os.access(own / name, os.F_OK)]
     if not paths:
-        raise NpistanError(f"{folder} and its subfolders hold none of {listing(RESULTS)}. {remedy}")
+        raise NpistanError(f"{folder} and its subfolders hold none of {listing(names)}. {remedy}")
     return paths

@@ -11,23 +11,34 @@ panel take ``ax=``. None changes a global setting.
 
 from npistan.plot._canvas import table
 from npistan.plot._data import context, timeline
+from npistan.plot._design import design
 from npistan.plot._effects import combinations, effects, regional_effects
 from npistan.plot._posterior import convergence, correlation, delays
 from npistan.plot._regression import autocorrelation, collinearity, methods, ranking
+from npistan.plot._sensitivity import analysis, conditions, delay_grid, ranks
 from npistan.plot._series import fit, scenario
+from npistan.plot._validation import calibration, holdout, models
 
 __all__ = [
+    "analysis",
     "autocorrelation",
+    "calibration",
     "collinearity",
     "combinations",
+    "conditions",
     "context",
     "convergence",
     "correlation",
+    "delay_grid",
     "delays",
+    "design",
     "effects",
     "fit",
+    "holdout",
     "methods",
+    "models",
     "ranking",
+    "ranks",
     "regional_effects",
     "scenario",
     "table",

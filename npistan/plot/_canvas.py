@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from npistan._errors import NpistanError
+from npistan._panel.preprocess import require
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers repeat the difference.
 BLUE, RED, GREEN, ORANGE, PINK, SKY = (
@@ -44,7 +45,7 @@ def detached() -> Iterator[None]:
         _detached.reset(token)
 
 
-def new_figure(width: float, height: float, layout: str | None = "constrained") -> Figure:
+def new_figure(width: float, height: float, layout: Any = "constrained") -> Figure:
     if _detached.get():
         return Figure((width, height), layout=layout)
     from matplotlib import pyplot
@@ -59,7 +60,7 @@ def one_panel(ax: Axes | None, width: float, height: float) -> Axes:
 def panels(
     count: int, columns: int, size: tuple[float, float], margin: float = 0.5, **share: Any
 ) -> np.ndarray:
-    """``count`` axes in rows, each ``size`` inches, with ``margin`` inches for labels on the left."""
+    """``count`` axes in rows, each ``size`` inches, with a ``margin`` on the left."""
     columns = min(columns, count)
     rows = -(-count // columns)
     figure = new_figure(margin + columns * size[0], rows * size[1] + 0.7)
@@ -87,7 +88,8 @@ def text(name: object, longest: int = LONGEST_LABEL, wrap: int = 0) -> str:
     shown = " ".join("".join(c if c.isprintable() else " " for c in str(name)).split())
     if len(shown) > longest:
         shown = f"{shown[: longest // 2]}…{shown[-(longest // 2 - 1) :]}"
-    shown = textwrap.fill(shown, wrap) if wrap else shown
+    if wrap:  # also after an underscore
+        shown = textwrap.fill(shown.replace("_", "_ "), wrap).replace("_ ", "_")
     shown = " " + shown if shown.startswith("_") else shown  # or a legend would drop it
     return shown.replace("$", r"\$") if mpl.rcParams["text.parse_math"] else shown
 
@@ -116,12 +118,12 @@ def zero_line(ax: Axes) -> None:
 
 def intervals(ax: Axes, rows: pd.DataFrame, y: Any, *, hollow: Any = False, **look: Any) -> Any:
     """Medians with 95% intervals, and 50% ones if the table has them. Returns a legend handle."""
-    look = style(0) | look
+    look = {"markersize": 5, "linestyle": ""} | style(0) | look
     y, hollow = np.asarray(y, float), np.broadcast_to(hollow, len(rows))
     ax.hlines(y, rows["lower95"], rows["upper95"], color=look["color"], linewidth=1)
     if "lower50" in rows:
         ax.hlines(y, rows["lower50"], rows["upper50"], color=look["color"], linewidth=3)
-    x, look = rows["median"].to_numpy(), {"markersize": 5, "linestyle": ""} | look
+    x = rows["median"].to_numpy()
     if hollow.any():
         ax.plot(x[hollow], y[hollow], markerfacecolor="white", **look)
     return ax.plot(x[~hollow], y[~hollow], **look)[0]
@@ -186,11 +188,25 @@ def effect_label(additive: bool, interval: str = "median, 50% and 95% intervals"
     return f"Reduction in {'R0' if additive else 'R'} (%)\n{interval}"
 
 
+def choose(kind: str, name: str | None, choices: Sequence[str] | pd.Index) -> str:
+    """The one asked for, or else the first."""
+    if not len(choices):
+        raise NpistanError(f"No {kind} has a result yet. See the result's conditions().")
+    require(kind, [] if name is None else [name], list(choices))
+    return choices[0] if name is None else name
+
+
 def few_regions(regions: Sequence[str]) -> None:
     if len(regions) > MOST_REGIONS:
         raise NpistanError(
-            f"{len(regions)} regions do not fit in one figure. Choose up to {MOST_REGIONS} with regions=."
+            f"{len(regions)} regions do not fit in one figure. "
+            f"Choose up to {MOST_REGIONS} with the argument regions."
         )
+
+
+def all_converged(result: Any) -> bool:
+    """Of a suite of fits."""
+    return not (result.conditions()["state"] == "not converged").any()
 
 
 def attach(axes: Any, drawn: pd.DataFrame, converged: bool = True) -> Any:
@@ -198,9 +214,21 @@ def attach(axes: Any, drawn: pd.DataFrame, converged: bool = True) -> Any:
     for ax in np.ravel(axes):
         ax._npistan_table = drawn
     if not converged:
-        np.ravel(axes)[0].set_title(
-            "NOT CONVERGED", loc="right", color=RED, size=SMALL, weight="bold"
-        )
+        look: dict[str, Any] = {"color": RED, "size": SMALL, "weight": "bold"}
+        figure = np.ravel(axes)[0].figure
+        if isinstance(axes, Axes):
+            axes.set_title("NOT CONVERGED", loc="right", **look)
+        elif figure.get_layout_engine():
+            figure.supylabel("NOT CONVERGED", **look)
+        else:
+            figure.text(
+                0.995,
+                1 - 0.25 / figure.get_figheight(),
+                "NOT CONVERGED",
+                ha="right",
+                va="top",
+                **look,
+            )
     return axes
 
 

@@ -40,7 +40,7 @@ def timeline(source: Any, regions: str | Sequence[str] | None = None) -> np.ndar
                 alpha=0.15 + 0.85 * rows["level"].to_numpy(),
                 linewidth=5,
             )
-        canvas.label_rows(ax, regions if number % columns == 0 else [])
+        canvas.label_rows(ax, regions if number % columns == 0 else [""])
         ax.set_ylim(len(regions) - 0.5, -0.5)
         ax.hlines(
             np.arange(4.5, len(regions) - 1, 5),

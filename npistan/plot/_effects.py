@@ -41,12 +41,13 @@ def side_by_side(table: pd.DataFrame, ax: Axes | None, truth: Mapping[str, float
     sources, names = table.index.unique(0), table.index.unique(1)
     keyed = len(sources) > 1
     width = canvas.room(names) + 4.3 + keyed * canvas.room(sources) + 0.7 * bool(truth or keyed)
-    ax = canvas.one_panel(ax, width, 0.9 + len(names) * (0.14 + 0.11 * len(sources)))
-    key = {}
+    ax = canvas.one_panel(ax, width, 1.2 + len(names) * (0.14 + 0.11 * len(sources)))
+    key: dict[str, Any] = {}
     for number, source in enumerate(sources):
         rows = table[table.index.get_level_values(0) == source].droplevel(0)
         y = names.get_indexer(rows.index) + 0.8 * ((number + 0.5) / len(sources) - 0.5)
-        handle = canvas.intervals(ax, rows, y, **canvas.style(number))
+        hollow = ~rows["converged"].to_numpy(bool) if "converged" in rows else False
+        handle = canvas.intervals(ax, rows, y, hollow=hollow, **canvas.style(number))
         key |= {source: handle} if keyed else {}
     if known := [name for name in names if name in truth]:
         x, y = [truth[name] for name in known], names.get_indexer(known)

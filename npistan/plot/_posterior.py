@@ -22,7 +22,7 @@ DELAYS = {
 
 
 def correlation(fit: Fit, *, ax: Axes | None = None) -> Axes:
-    """The posterior correlation of the features' effects. Negative: one can stand in for another."""
+    """The posterior correlation of the features' effects, each without those that it needs."""
     table = interpret(fit).correlation()
     side, labels = max(canvas.cell_size(table) * len(table), 2), canvas.room(table.index)
     ax = canvas.one_panel(ax, labels + side + 1.1, side + 0.85 * labels + 0.3)

@@ -34,6 +34,7 @@ def methods(ensemble: Ensemble, *fits: Fit) -> np.ndarray:
         beyond = rows_of.get_indexer(rows.index[rows["median"] < -100])
         ax.plot(np.full(len(beyond), -97), beyond, "<", color=canvas.INK, markersize=4)
         canvas.zero_line(ax)
+        ax.tick_params(labelbottom=True)
         ax.set_title(canvas.text(name, wrap=26), loc="left", size=canvas.SMALL + 1)
     canvas.label_rows(axes[0], rows_of)
     axes[0].set_xlim(

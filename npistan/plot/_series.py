@@ -20,7 +20,7 @@ from npistan.plot._data import chosen_regions, date_axis, period
 
 BANDS = {"median": 0.5, "lower50": 0.25, "upper50": 0.75, "lower95": 0.025, "upper95": 0.975}
 INDEX = ["region", "quantity", "date"]
-CELL, COLUMNS = (2.7, 2.6), 4  # inches for one region
+CELL_WIDTH, COLUMNS = 2.7, 4  # inches for one region, and regions in a row
 
 
 def fit(
@@ -82,37 +82,41 @@ def draw_regions(table: pd.DataFrame, panel: Panel | None, converged: bool = Tru
     regions, dates = table.index.unique("region"), table.index.unique("date").sort_values()
     dates = pd.date_range(dates[0], dates[-1])
     outcomes = [name for name in table.index.unique("quantity") if name != "R"]
-    axes = _grid(len(regions))
-    for (region, rows), (top, bottom) in zip(
-        table.groupby("region", sort=False), axes, strict=True
-    ):
+    with_r = "R" in table.index.unique("quantity")
+    axes = _grid(len(regions), with_r)
+    for (region, rows), cell in zip(table.groupby("region", sort=False), axes, strict=True):
         for quantity, own in rows.groupby("quantity", sort=False):
-            look = (
-                canvas.style(outcomes.index(quantity)) if quantity != "R" else {"color": canvas.INK}
-            )
-            _series(bottom if quantity == "R" else top, own, look)
+            if quantity == "R":
+                _series(cell[1], own, {"color": canvas.INK})
+            else:
+                _series(cell[0], own, canvas.style(outcomes.index(quantity)))
         counts = rows[rows.index.get_level_values("quantity") != "R"]
-        highest = max(counts["observed"].max(), counts["median"].max() if "fitted" in rows else 0)
-        top.set_yscale("symlog", linthresh=1, linscale=0.4)
-        decades = int(np.ceil(np.log10(3 * highest if highest > 3 else 10)))
-        powers = range(1, decades + 1, -(-decades // 5))
-        top.set_yticks([0, *(10.0**p for p in powers)], ["0", *map(_power, powers)])
-        top.minorticks_off()
-        top.set_ylim(-0.2, 10.0**decades)
-        top.set_title(canvas.text(region, 30), loc="left", size=canvas.SMALL + 1, y=1, pad=3)
-        date_axis(bottom, dates, 5)
-        top.set_xlim(bottom.get_xlim())
-        top.set_xticks([])
-        bottom.axhline(1, color=canvas.GREY, linewidth=0.6)
-        bottom.set_ylim(0, 1.2 * max(bottom.dataLim.y1, 1.5))
-        bottom.locator_params(axis="y", nbins=3, integer=True)
+        shown = ["observed", "median", "fitted"] if "fitted" in rows else ["observed"]
+        _count_axis(cell[0], counts[shown].replace(np.inf, np.nan).max(axis=None))
+        cell[0].set_title(canvas.text(region, 30), loc="left", size=canvas.SMALL + 1, y=1, pad=3)
+        date_axis(cell[-1], dates, 5)
+        if with_r:
+            cell[0].set(xlim=cell[1].get_xlim(), xticks=[])
+            cell[1].axhline(1, color=canvas.GREY, linewidth=0.6)
+            cell[1].set_ylim(0, 1.2 * max(cell[1].dataLim.y1, 1.5))
+            cell[1].locator_params(axis="y", nbins=3, integer=True)
         if panel is not None:
-            _npi_changes(bottom, panel, region)
-    for top, bottom in axes[::COLUMNS]:
-        top.set_ylabel("Per day", size=canvas.SMALL)
-        bottom.set_ylabel("R", size=canvas.SMALL)
+            _npi_changes(cell[-1], panel, str(region))
+    for cell in axes[::COLUMNS]:
+        for ax, name in zip(cell, ("Per day" if with_r else "Count", "R"), strict=False):
+            ax.set_ylabel(name, size=canvas.SMALL)
     _key(axes[0, 0].figure, table, outcomes, period(dates))
     return canvas.attach(axes, table, converged)
+
+
+def _count_axis(ax: Axes, highest: float) -> None:
+    """Logarithmic, but with a place for 0."""
+    decades = min(int(np.ceil(np.log10(3 * highest))), 100) if highest > 3 else 1
+    powers = range(1, decades + 1, -(-decades // 5))
+    ax.set_ylim(-0.2, 10.0**decades)
+    ax.set_yscale("symlog", linthresh=1, linscale=0.4)
+    ax.set_yticks([0, *(10.0**p for p in powers)], ["0", *map(_power, powers)])
+    ax.minorticks_off()
 
 
 def _bands(counts: xr.DataArray, r: xr.DataArray, regions: Sequence[str]) -> pd.DataFrame:
@@ -132,18 +136,18 @@ def _observed(panel: Panel) -> pd.Series:
     return per_day.rename(outcome="quantity").transpose(*INDEX).to_series()
 
 
-def _grid(count: int) -> np.ndarray:
+def _grid(count: int, with_r: bool) -> np.ndarray:
     """Placed by hand, because a layout engine takes minutes for hundreds of panels."""
     columns = min(count, COLUMNS)
-    cell = max(CELL[0], 7.6 / columns), CELL[1]
-    width, height = cell[0] * columns + 0.25, cell[1] * -(-count // columns) + 0.55
+    parts = [(1.0, 1.35), (0.25, 0.65)] if with_r else [(0.25, 1.35)]  # bottom, height in inches
+    wide, tall = max(CELL_WIDTH, 7.6 / columns), sum(parts[0]) + 0.25
+    width, height = wide * columns + 0.25, tall * -(-count // columns) + 0.55
     figure = canvas.new_figure(width, height, None)
-    axes = np.empty((count, 2), dtype=object)
+    axes = np.empty((count, len(parts)), dtype=object)
     for number, part in np.ndindex(axes.shape):
         row, column = divmod(number, columns)
-        left, base = 0.6 + column * cell[0], height - 0.5 - (row + 1) * cell[1]
-        bottom, tall = (base + 1.0, 1.35) if part == 0 else (base + 0.25, 0.65)
-        box = left / width, bottom / height, (cell[0] - 0.5) / width, tall / height
+        left, bottom = 0.6 + column * wide, height - 0.5 - (row + 1) * tall + parts[part][0]
+        box = left / width, bottom / height, (wide - 0.5) / width, parts[part][1] / height
         axes[number, part] = canvas.plain(figure.add_axes(box))
     return axes
 
@@ -181,13 +185,15 @@ def _key(figure: Any, table: pd.DataFrame, outcomes: Sequence[str], days: str) -
         )
     if "fitted" in table:
         key["real NPIs"] = Line2D([], [], color=canvas.INK, linestyle="--")
-    key["an NPI starts"] = Line2D([], [], color=canvas.GREEN, marker="v", linestyle="", ms=4)
-    key["an NPI is lifted"] = Line2D([], [], color=canvas.PINK, marker="^", linestyle="", ms=4)
     what = "the scenario's expected counts" if "fitted" in table else "predicted counts"
+    if "hidden" not in table:
+        key["an NPI starts"] = Line2D([], [], color=canvas.GREEN, marker="v", linestyle="", ms=4)
+        key["an NPI is lifted"] = Line2D([], [], color=canvas.PINK, marker="^", linestyle="", ms=4)
+        what += " and of R"
     figure.legend(
         list(key.values()), [canvas.text(name) for name in key], loc="upper center", ncols=7,
         fontsize=canvas.SMALL, frameon=False, title_fontsize=canvas.SMALL, borderaxespad=0.2,
-        title=f"Median, 50% and 95% intervals of {what} and of R, {days}",
+        title=f"Median, 50% and 95% intervals of {what}, {days}",
     )  # fmt: skip
 
 

@@ -1,0 +1,124 @@
+import datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import npistan
+from npistan import NpistanError
+from npistan._interpret.changes import apply_changes, extended
+from npistan._panel.panel import make_panel
+from tests.report.conftest import QUICK, small_table
+
+PANEL = make_panel(
+    ["A", "B"],
+    pd.date_range("2020-03-01", periods=6),
+    {"cases": np.ones((2, 6))},
+    {"masks": [[0, 0, 1, 1, 0, 0], [0, 0, 0, 1, 1, 1]], "mobility": np.ones((2, 6))},
+    covariates=("mobility",),
+)
+
+
+def masks(regions=("A", "B"), remove=None, add=None, shift=None, days=0):
+    active = apply_changes(extended(PANEL, days), remove, add, shift, regions).active[..., 0]
+    return " ".join("".join(str(int(value)) for value in row) for row in active)
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({}, "001100 000111"),
+        ({"remove": "masks"}, "000000 000000"),
+        ({"remove": ["masks"], "regions": ["B"]}, "001100 000000"),
+        ({"remove": {"masks": "2020-03-04"}}, "001000 000000"),
+        ({"add": {"masks": ("2020-01-01", datetime.date(2020, 3, 1))}}, "101100 100111"),
+        ({"add": {"masks": {"A": pd.Timestamp("2020-03-06")}}}, "001101 000111"),
+        ({"shift": {"masks": {"A": 1, "B": -2}}}, "000110 011111"),
+        ({"shift": {"masks": 100}}, "000000 000000"),
+        ({"remove": "masks", "add": {"masks": "2020-03-05"}}, "000011 000011"),
+        ({"days": 2}, "00110000 00011111"),
+        ({"days": 2, "remove": {"masks": "2020-03-08"}}, "00110000 00011110"),
+    ],
+)
+def test_changes(changes, expected):
+    assert masks(**changes) == expected
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"remove": "mask"}, "Did you mean 'masks'"),
+        ({"remove": 3}, "remove cannot be 3"),
+        ({"regions": ["C"]}, "Unknown region 'C'"),
+        ({"add": {"masks": {"C": None}}}, "Unknown region 'C'"),
+        ({"add": {"masks": "03/04/2020"}}, r"add\['masks'\]: '03/04/2020' is not a date"),
+        ({"add": {"masks": 1}}, "1 is not a date"),
+        ({"add": {"masks": "2020-03-07"}}, "raise forecast_days"),
+        ({"add": {"masks": ("2020-03-04", "2020-03-02")}}, "ends before it begins"),
+        ({"add": {"masks": ["2020-03-04"]}}, "pair"),
+        ({"add": "mobility"}, "covariate"),
+        ({"shift": "masks"}, "whole number of days"),
+        ({"shift": {"masks": 1.5}}, "whole number of days"),
+        ({"days": -1}, "forecast_days must be"),
+    ],
+)
+def test_bad_changes(changes, message):
+    with pytest.raises(NpistanError, match=message):
+        masks(**changes)
+
+
+@pytest.mark.parametrize("days", [0, 10])
+def test_changing_nothing_returns_the_fitted_trajectories(example_fit, days):
+    result = npistan.scenario(example_fit, forecast_days=days, draws=10)
+    xr.testing.assert_identical(
+        result.trajectories, example_fit.trajectories(10, forecast_days=days)
+    )
+    assert (result.daily().loc["difference"] == 0).all(axis=None)
+    assert (result.totals().xs("difference", level="run") == 0).all(axis=None)
+    assert result.extrapolation().empty and "Extrapolation" not in repr(result)
+
+
+def test_removing_an_npi_raises_r_by_its_effect_there_alone(example_fit):
+    result = npistan.scenario(example_fit, remove="stay_home", regions="Region B", draws=10)
+    ratio = result.trajectories["R"] / result.fitted["R"]
+    alpha = example_fit.posterior["alpha"].isel(chain=ratio["from_chain"], draw=ratio["from_draw"])
+    active = example_fit.panel.dataset["active"]
+    expected = np.exp((alpha * active).sel(npi="stay_home") * (active["region"] == "Region B"))
+    np.testing.assert_allclose(ratio, expected.transpose(*ratio.dims))
+    more = result.totals().xs(("deaths", "difference"), level=["quantity", "run"])["lower95"]
+    assert more["total"] == more["Region B"] > 0 == more["Region A"]
+
+
+def test_removing_every_npi_from_flaxman_gives_its_deaths_averted(real_data):
+    study = npistan.study("flaxman", preprocess={"regions": ["Austria", "Sweden"]})
+    fit = npistan.fit(study, cores=1, max_depth=3, **QUICK)
+    result = npistan.scenario(fit, remove=fit.panel.npis)
+    totals = result.totals().xs(("deaths", "difference"), level=["quantity", "run"])
+    averted = fit.impact().xs("deaths_averted")
+    pd.testing.assert_frame_equal(totals, averted)
+    assert averted.loc["total", "median"] > 0
+    assert "infections" in result.totals().index.unique("quantity")
+
+
+@pytest.mark.parametrize("model", ["renewal", "random-walk", "noisy-r"])
+def test_a_forecast_changes_only_the_days_after_its_change(model):
+    fit = npistan.fit(small_table(2), model=model, cores=1, max_depth=3, **QUICK)
+    result = npistan.scenario(fit, remove={"stay_home": "2020-05-20"}, forecast_days=14)
+    same = result.trajectories["infections"] == result.fitted["infections"]
+    assert same.sel(date=slice("2020-05-19")).all()
+    assert not same.sel(date=slice("2020-05-20", None)).any()
+    xr.testing.assert_identical(result.fitted, fit.trajectories(forecast_days=14))
+    assert np.isfinite(npistan.interpret(fit).averages()).all(axis=None)
+
+
+def test_a_combination_that_the_data_never_held_is_flagged(brauner_fit, caplog):
+    early = {"Stay Home Order": ("2020-02-01", "2020-02-03")}
+    result = npistan.scenario(brauner_fit, add=early, regions="DE", draws=2)
+    assert result.extrapolation().to_dict("index") == {
+        ("Stay Home Order", "DE"): {"days": 3, "first_day": pd.Timestamp("2020-02-01")}
+    }
+    assert "Extrapolation: on 3 region-days" in caplog.text and "Extrapolation" in repr(result)
+    assert (
+        npistan.scenario(brauner_fit, remove=brauner_fit.panel.npis, draws=2).extrapolation().empty
+    )
