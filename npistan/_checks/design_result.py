@@ -51,6 +51,8 @@ class DesignCheck(Result):
         """
         rows = {}
         dataset = self._fitted
+        truths = self.dataset["truth"].sel(effect=dataset["other"].values)
+        typical = float(truths.where(truths != 0).mean())
         for at, own in self.estimates().groupby(INDEX, sort=False):
             method, behaviour, effect = at
             error, null = own["median"] - own["truth"], own["truth"] == 0
@@ -70,7 +72,10 @@ class DesignCheck(Result):
                 "correlation": links.min(),
                 "partner": links.idxmin() if len(links) else "",
             }
-            rows[at] = row | {"problem": _problem(row), "not_converged": (~own["converged"]).sum()}
+            rows[at] = row | {
+                "problem": _problem(row, typical),
+                "not_converged": (~own["converged"]).sum(),
+            }
         return pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=INDEX))
 
     def problems(self) -> pd.DataFrame:
@@ -96,8 +101,8 @@ class DesignCheck(Result):
                 found[name][at] = table[name].reindex(effects)
         coords = {"effect": np.array(effects, object), "other": np.array(npis, object)}
         return self.dataset.assign_coords(coords).assign(
-            {name: (("condition", "effect"), values) for name, values in found.items()},
-            correlation=(("condition", "effect", "other"), correlation),
+            {name: (("condition", "effect"), values) for name, values in found.items()}
+            | {"correlation": (("condition", "effect", "other"), correlation)}
         )
 
     def _shown(self) -> list[str]:
@@ -120,13 +125,16 @@ class DesignCheck(Result):
         return [shown, verdict if lines else "No problem was found without unobserved behaviour."]
 
 
-def _problem(row: dict[str, Any]) -> str:
+def _problem(row: dict[str, Any], typical: float) -> str:
+    size = typical if np.isnan(row["truth"]) else row["truth"]
+
     def too_often(share: float, trials: int) -> bool:
         return trials > 0 and stats.binom.sf(round(share * trials) - 1, trials, ERRORS) < CHANCE
 
     found = {
-        f"cannot be told from {row['partner']}": row["correlation"] < ENTANGLED,
-        "intervals too wide to tell a typical effect from 0": row["width"] > 2 * row["truth"],
+        f"cannot be told from {row['partner']}": row["correlation"] < ENTANGLED
+        and row["width"] > size,
+        "intervals too wide to tell a typical effect from 0": row["width"] > 2 * size,
         "intervals miss the truth too often": too_often(1 - row["coverage"], row["simulations"]),
         "finds effects that are not there": too_often(row["false_positives"], row["nulls"]),
     }

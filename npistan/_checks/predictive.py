@@ -11,6 +11,7 @@ from npistan._study.resolve import split_panel
 from npistan._study.study import Study
 
 PATHS = 1000  # a posterior draw serves several paths, each with fresh noise on the hidden days
+MOST_VALUES_AT_ONCE = 12_000_000
 BANDS = {"lower95": 0.025, "lower50": 0.25, "median": 0.5, "upper50": 0.75, "upper95": 0.975}
 SCORES = ("log_likelihood", "cdf", "crps", "crps_log")
 CELLS = ("outcome", "region", "date")
@@ -26,6 +27,7 @@ def predict_hidden(fit: Fit, study: Study) -> xr.Dataset:
     counts, span, seed = data["counts"].values, data["span"].values, study.sampler.seed
     means: list[np.ndarray] = []
     dispersions = []
+    fit = _repeated(fit)
     while sum(map(len, means)) < PATHS:
         paths = fit.trajectories(seed=seed + len(means)).sel(region=data["region"])
         means.append(paths["expected"].values.clip(1e-12, LARGEST_MEAN / 1e3).astype(np.float32))
@@ -43,6 +45,17 @@ def predict_hidden(fit: Fit, study: Study) -> xr.Dataset:
         for name, values in scores.items():
             found[name][at][days] = values
     return data[["hidden"]].assign({name: (CELLS, values) for name, values in found.items()})
+
+
+def _repeated(fit: Fit) -> Fit:
+    """With its daily draws repeated, as far as memory allows: each replay has a fixed cost."""
+    if "daily_draws" not in fit.tree.children:
+        return fit
+    tree, daily = fit.tree.copy(), fit.tree["daily_draws"].to_dataset()
+    size = daily.sizes["sample"]
+    wanted = min(PATHS, MOST_VALUES_AT_ONCE // fit.panel.counts.size)
+    tree["daily_draws"] = xr.DataTree(daily.isel(sample=np.arange(max(wanted, size)) % size))
+    return Fit(tree)
 
 
 def score_cells(

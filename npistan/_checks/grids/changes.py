@@ -124,6 +124,11 @@ def normals(*sds: float) -> dict[str, Any]:
     return found | {f"half_normal({sds[0]:g})": priors.HalfNormal(sd=sds[0])}
 
 
+def delay_analysis(which: str, changes: Changes) -> Analysis:
+    name = "generation-interval" if which == GENERATION else f"{which}-delay"
+    return Analysis(name, "priors", changes)
+
+
 def delay_of(used: Study, which: str) -> Any:
     return used.generation_interval if which == GENERATION else used.delay(which)
 

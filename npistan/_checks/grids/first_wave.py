@@ -53,15 +53,11 @@ def neurips(study: Study) -> list[Analysis]:
     used = c.in_force(study)
     fixed = [c.delay_mean(used, which, means[2], fixed=True) for which, means in MEANS.items()]
     delays = [
-        Analysis(
-            name.replace("_", "-"),
-            "priors",
-            {
-                f"{m:g}": c.together(*fixed, c.delay_mean(used, which, m, True))
-                for m in MEANS[which]
-            },
+        c.delay_analysis(
+            which,
+            {f"{m:g}": c.together(*fixed, c.delay_mean(used, which, m, True)) for m in means},
         )
-        for name, which in c.DELAYS.items()
+        for which, means in MEANS.items()
     ]
     families = c.normals(0.2, 10) | {"flaxman": priors.SharedGamma()}
     return [
@@ -93,7 +89,7 @@ def arxiv(study: Study) -> list[Analysis]:
     sweden = {"schools open": c.setting("data.source", "sharma-arxiv-sweden")}
     return [
         Analysis("delays", "priors", delays),
-        Analysis("generation-interval", "priors", intervals),
+        c.delay_analysis(GENERATION, intervals),
         Analysis("other-priors", "priors", r0 | c.effect_priors(used, families, (5, 10))),
         Analysis("regions", "data", c.hold_out(study.checks.tuning_regions)),
         Analysis("cases-threshold", "data", c.thresholds("cases", (10, 30, 300, 500))),

@@ -65,8 +65,7 @@ def _priors(used: Study, panel: Panel) -> list[Analysis]:
     for which in (GENERATION, *panel.outcomes):
         means = _scaled(c.mean_of(used, which), FACTORS, 3)
         changes = {f"{mean:g}": c.delay_mean(used, which, mean) for mean in means if mean > 0}
-        name = "generation-interval" if which == GENERATION else f"{which}-delay"
-        found.append(Analysis(name, "priors", changes))
+        found.append(c.delay_analysis(which, changes))
     if {"cases", "deaths"} <= set(panel.outcomes):
         axes = [_scaled(c.mean_of(used, w), (0.75, 1, 1.25), 3) for w in c.DELAYS.values()]
         found.append(c.delay_grid(used, axes, on_request=True))

@@ -35,8 +35,8 @@ def grid(study: Study) -> list[Analysis]:
         for n in range(1, RESAMPLES + 1)
     }
     delays = [
-        Analysis(name.replace("_", "-"), "priors", c.delay_shifts(used, w, _around(*SHIFTS[w])))
-        for name, w in c.DELAYS.items()
+        c.delay_analysis(which, c.delay_shifts(used, which, _around(*sizes)))
+        for which, sizes in SHIFTS.items()
     ]
     r0_sds = {f"{sd:g}": _r0(used, sd=sd) for sd in (0.1, 0.2, 0.4)}
     effects = {"asymmetric_laplace(20)": priors.AsymmetricLaplace(rate=20, asymmetry=0.5)}

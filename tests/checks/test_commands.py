@@ -1,0 +1,73 @@
+import shlex
+import shutil
+import sys
+
+import pytest
+from typer.testing import CliRunner
+
+import npistan
+from npistan import NpistanError
+from npistan._cli import INCOMPLETE, build
+from tests.checks.suites import PLAN, run_suite
+
+
+def command(*arguments):
+    return CliRunner().invoke(build(), list(map(str, arguments)), catch_exceptions=False)
+
+
+def test_brauner_lists_201_conditions(real_data, tmp_path):
+    result = command("sensitivity", "brauner", "--list", "--out", tmp_path / "run")
+    assert len(set(result.stdout.splitlines())) == result.stdout.count("\n") == 201
+    assert "additive" in result.stderr and not (tmp_path / "run").exists()
+
+
+def test_lists():
+    listed = command("validate", "example", "--list", "--model", "default,additive").stdout
+    assert listed.count("\n") == 24 and "additive: Region A\n" in listed
+    listed = command("check-design", "example", "--list", "--simulations", 3, "--method", "dk")
+    assert listed.stdout.count("\n") == 12
+
+
+def test_plan_status_and_resume(local_run, study, tmp_path):
+    study.to_toml(tmp_path / "study.toml")
+    arguments = ["sensitivity", tmp_path / "study.toml", "--out", tmp_path / "run", "--first", 1]
+    assert command(*arguments, "--analysis", "regions,leave-out", "--plan-only").exit_code == 0
+    status = command("status", tmp_path / "run")
+    assert (status.exit_code, status.stdout) == (
+        INCOMPLETE,
+        "sensitivity: 3 conditions: 3 waiting\n",
+    )
+    shutil.copytree(local_run[0] / "conditions", tmp_path / "run/conditions", dirs_exist_ok=True)
+    assert command("status", tmp_path / "run").exit_code == 0
+    resumed = command("resume", tmp_path / "run", "--shard", "1/2")
+    assert resumed.exit_code == 0 and "mean_sd" in resumed.stdout
+    assert (tmp_path / "run/sensitivity_categories.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], "--out DIR"),
+        (["--list", "--shard", "3"], "I/N"),
+        (["--list", "--shard", "5/4"], "no shard"),
+        (["--list", "--model", "renewl"], "'renewal'"),
+        (["--list", "--cluster", "lsf"], "slurm"),
+    ],
+)
+def test_bad_options(arguments, message):
+    with pytest.raises(NpistanError, match=message):
+        command("validate", "example", *arguments)
+
+
+def test_the_job_script_keeps_a_folder_name_as_text(tmp_path):
+    folder = tmp_path / "it's 100% $(true); a run"
+    run_suite(folder, PLAN)
+    printed = command("sbatch", folder, "--option", "partition=short", "--timeout", 60).stdout
+    assert printed == f"{folder / 'run.sbatch'}\n"
+    lines = (folder / "run.sbatch").read_text().splitlines()
+    assert {"#SBATCH --array=1-3", '#SBATCH --partition="short"'} <= set(lines)
+    expected = [sys.executable, "-m", "npistan", "resume", str(folder), "--timeout", "60"]
+    assert shlex.split(lines[-1])[1:-2] == expected
+    for options in ({"options": ["a\necho"]}, {"time": "soon"}, {"memory": "4 GB"}, {"shards": 0}):
+        with pytest.raises(NpistanError):
+            npistan.sbatch(folder, **options)

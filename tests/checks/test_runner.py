@@ -1,0 +1,195 @@
+"""Nothing is lost or done twice, whatever happens to a run."""
+
+import os
+import resource
+import signal
+import socket
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+
+import dask
+import psutil
+import pytest
+
+from npistan import NpistanError, Runner
+from npistan._runner.cluster import batch_cluster
+from npistan._runner.run import run
+from tests.checks.tasks import WORK, make, starts, wait_for
+
+ONE = Runner(workers=1)
+
+
+def states(tasks):
+    return [task.progress()["state"] for task in tasks]
+
+
+def tries(tasks):
+    return [len(starts(task)) for task in tasks]
+
+
+def has_ended(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@contextmanager
+def another_run(folder, workers=1, **options):
+    command = [sys.executable, "-m", "tests.checks.tasks", str(folder), str(workers)]
+    root = Path(__file__).parents[2]
+    with subprocess.Popen(command, cwd=root, stderr=subprocess.PIPE, text=True, **options) as own:
+        try:
+            yield own
+        finally:
+            own.kill()
+
+
+def test_broken_tasks_are_recorded_and_only_they_run_again(tmp_path):
+    tasks = make(tmp_path, a="refuse", b="crash", c="", d="bug", e="")
+    run(tasks, WORK, ONE)
+    a, b, c, d, e = tasks
+    assert states(tasks) == ["failed", "crashed", "done", "failed", "done"]
+    assert a.progress()["message"] == "These data will not do."
+    assert "Killed" in b.progress()["message"]
+    assert "Traceback" in (d.path / "log.txt").read_text()
+    assert starts(c) == starts(e), "a healthy process is used again"
+    run(make(tmp_path, **dict.fromkeys("abcde", "")), WORK, ONE)
+    assert states(tasks) == ["done"] * 5
+    assert tries(tasks) == [2, 2, 1, 2, 1]
+
+
+def test_a_task_that_times_out_is_stopped_and_the_rest_go_on(tmp_path):
+    tasks = make(tmp_path, a="wait", b="")
+    run(tasks, WORK, Runner(workers=1, timeout=3))
+    assert states(tasks) == ["timed out", "done"]
+    assert has_ended(starts(next(iter(tasks)))[0][0])
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+def test_a_killed_run_leaves_no_worker_and_loses_nothing(tmp_path, how):
+    tasks = make(tmp_path, a="", b="wait", c="")
+    waiting = list(tasks)[1]
+    with another_run(tmp_path, preexec_fn=lambda: signal.signal(2, signal.SIG_DFL)) as process:
+        wait_for(lambda: starts(waiting))
+        assert states(tasks) == ["done", "running", "waiting"]
+        process.send_signal(how)
+        process.wait(60)
+    wait_for(lambda: has_ended(starts(waiting)[0][0]))
+    assert states(tasks) == ["done", "waiting", "waiting"]
+    (waiting.path / ".result.123.tmp").write_text("half")
+    (tmp_path / "go").touch()
+    run(tasks, WORK, ONE)
+    assert (states(tasks), tries(tasks)) == (["done"] * 3, [1, 2, 1])
+    assert not list(tmp_path.rglob("*.tmp"))
+
+
+def test_two_runs_on_one_folder_share_the_work(tmp_path):
+    tasks = make(tmp_path, a="wait, then refuse", b="wait", **dict.fromkeys("cdefgh", ""))
+    with another_run(tmp_path) as first, another_run(tmp_path) as second:
+        wait_for(lambda: tries(tasks)[:2] == [1, 1])
+        (tmp_path / "go").touch()
+        assert first.wait(60) == second.wait(60) == 0
+    assert (states(tasks), tries(tasks)) == (["failed"] + ["done"] * 7, [1] * 8)
+    assert {starts(task)[0][1] for task in tasks} == {first.pid, second.pid}
+
+
+def test_a_run_takes_over_from_one_that_dies(tmp_path):
+    tasks = make(tmp_path, a="wait", b="")
+    with another_run(tmp_path) as first:
+        wait_for(lambda: tries(tasks) == [1, 0])
+        with another_run(tmp_path) as second:
+            wait_for(lambda: states(tasks) == ["running", "done"])
+            first.kill()
+            wait_for(lambda: tries(tasks) == [2, 1])
+            (tmp_path / "go").touch()
+            assert second.wait(60) == 0
+    assert states(tasks) == ["done", "done"]
+
+
+@pytest.mark.parametrize(("room", "expected"), [(5000, "failed"), (0, "waiting")])
+def test_a_full_disk_leaves_no_half_result(tmp_path, room, expected):
+    """A limit on the size of files makes writes fail as a full disk does."""
+    tasks = make(tmp_path, a="", b="large")
+    first, large = tasks
+    run({first: "a"}, WORK, ONE)
+
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+
+    with another_run(tmp_path, preexec_fn=limit) as process:
+        assert "Check the free space" in process.communicate(timeout=60)[1]
+    assert states(tasks) == ["done", expected]
+    assert not (large.path / "result").exists() and not list(tmp_path.rglob("*.tmp"))
+    run(tasks, WORK, ONE)
+    assert states(tasks) == ["done", "done"] and len(starts(first)) == 1
+
+
+def test_a_result_that_was_removed_or_cut_short_is_made_again(tmp_path):
+    tasks = make(tmp_path, a="", b="", c="", d="")
+    run(tasks, WORK, ONE)
+    a, b, c, _ = tasks
+    (a.path / "result").unlink()
+    (b.path / "result").write_text("")
+    (c.path / "done.json").write_text("{")
+    run(tasks, WORK, ONE)
+    assert tries(tasks) == [2, 2, 2, 1]
+
+
+def test_a_shard_is_the_same_whatever_has_finished(tmp_path):
+    tasks = make(tmp_path, **dict.fromkeys("abcde", ""))
+    run(tasks, WORK, Runner(workers=1, shard=(2, 2)))
+    assert tries(tasks) == [0, 1, 0, 1, 0]
+    run(tasks, WORK, Runner(workers=1, shard=(1, 2)))
+    assert tries(tasks) == [1] * 5
+
+
+def test_dask_survives_the_death_of_a_worker(tmp_path, dask_cluster):
+    tasks = make(tmp_path, a="wait", b="crash", c="")
+    waiting = next(iter(tasks))
+    with ThreadPoolExecutor(1) as thread:
+        done = thread.submit(run, tasks, WORK, Runner(scheduler=dask_cluster.scheduler_address))
+        try:
+            wait_for(lambda: starts(waiting))
+            process, dask_worker = starts(waiting)[0]
+            os.kill(dask_worker, signal.SIGKILL)
+            wait_for(lambda: has_ended(process))
+        finally:
+            (tmp_path / "go").touch()
+        done.result(120)
+    assert (states(tasks), tries(tasks)) == (["done", "crashed", "done"], [2, 1, 1])
+
+
+def test_an_absent_scheduler_is_explained(tmp_path):
+    with socket.socket() as closed, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
+        closed.bind(("127.0.0.1", 0))
+        runner = Runner(scheduler=f"tcp://127.0.0.1:{closed.getsockname()[1]}")
+        with pytest.raises(NpistanError, match="Cannot reach a Dask scheduler"):
+            run(make(tmp_path, a=""), WORK, runner)
+
+
+@pytest.mark.parametrize(
+    ("kind", "line"), [("slurm", "#SBATCH -p q"), ("pbs", "#PBS -q q"), ("sge", "#$ -q q")]
+)
+def test_batch_clusters_take_their_options(tmp_path, kind, line):
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "dashboard": False}
+    runner = Runner(cluster=kind, cluster_options={"queue": "q", "scheduler_options": loopback})
+    with batch_cluster(runner, str(tmp_path)) as cluster:
+        assert line in cluster.job_script()
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"shard": (0, 4)}, "no shard 0/4"),
+        ({"cluster": "slurm", "scheduler": "x"}, "not both"),
+        ({"cluster_options": {"queue": "q"}}, "need a cluster"),
+        ({"workers": 0}, "workers"),
+    ],
+)
+def test_bad_settings(settings, message):
+    with pytest.raises(NpistanError, match=message):
+        Runner(**settings)
