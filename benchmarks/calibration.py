@@ -1,6 +1,6 @@
 """Simulation-based calibration: draw from the prior, simulate, refit, and rank the truth.
 
-    python benchmarks/calibration.py [--sets 100] [MODEL ...]
+    python -m benchmarks.calibration [--sets 100] [MODEL ...]
 
 If the sampler draws from the model's posterior, each effect's rank is uniform.
 """

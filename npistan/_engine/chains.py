@@ -19,10 +19,10 @@ from npistan._study.sections import Sampler
 # Those can move twice as fast, so that short trajectories carry them across the posterior.
 # A small model has neither that slack nor the need for it, and takes more careful steps.
 SMALL = 400  # parameters; from 16 times as many, a model is large
-TRAJECTORY = 1.05  # the distance that a draw should travel, in standard deviations
+TRAJECTORY = 0.8  # the distance that a draw should travel, in standard deviations
 FRAMED_WARMUP, ADAPTING_WARMUP = 50, 300
 PILOT_SHARE = 0.4  # of the warm-up in a frame: draws that show whether its centre is right
-OFF_CENTRE = 1.0
+OFF_CENTRE = 1.0  # standard deviations; more is allowed on each further attempt
 MOST_WARMUPS = 4
 log = logging.getLogger("npistan")
 
@@ -37,6 +37,7 @@ class Chains:
             sampler,
             cores,
         )
+        density.require_finite(hints.start)
         self._hints = hints
         self._rng = np.random.default_rng(sampler.seed)
         self._others = [own.name for own in split_parameters(density.program)[1]]
@@ -97,7 +98,10 @@ class Chains:
             before = self._depth
             self._depth = sampler.max_depth or (8 if self._adapts else wanted)
             may_move = attempt < MOST_WARMUPS and pilot >= 10
-            if not (may_move and self._recentre(result)) and self._depth < before + 2:
+            if (
+                not (may_move and self._recentre(result, OFF_CENTRE * attempt**1.5))
+                and self._depth < before + 2
+            ):
                 break
         if self._adapts:
             outside = (~carried_coordinates(self._density)).sum()
@@ -113,7 +117,7 @@ class Chains:
             self._inv_metric = np.exp(np.log(result.inv_metric).mean(axis=0))
         return result
 
-    def _recentre(self, pilot: Draws) -> bool:
+    def _recentre(self, pilot: Draws, limit: float) -> bool:
         """Move the frame if the chains are not around its centre; say whether it moved."""
         frame, k = self._frame, len(self._frame.root)
         points = self._points(pilot.values)[..., frame.structure.order].reshape(
@@ -124,7 +128,7 @@ class Chains:
         followed = np.expm1(frame.power * change)
         mean[:k] = frame.centre[:k] + np.log1p(followed.mean(axis=0)) / frame.power
         spread = np.maximum(change.std(axis=0), np.linalg.norm(frame.root, axis=1) / self._speed)
-        if not self._framing or (np.abs(mean - frame.centre)[:k] < OFF_CENTRE * spread).all():
+        if not self._framing or (np.abs(mean - frame.centre)[:k] < limit * spread).all():
             return False
         try:
             with np.errstate(all="ignore"):

@@ -64,6 +64,19 @@ class Density:
             return -math.inf, np.zeros(self.size)
         return value, slope
 
+    def require_finite(self, q: np.ndarray) -> None:
+        """Refuse a starting point without a density, with Stan's reason."""
+        if math.isfinite(self.gradient(q)[0]):
+            return
+        try:
+            reason = f"it is {self._model.log_density_gradient(q)[0]}, or has no gradient"
+        except RuntimeError as error:
+            reason = self.program.explain(str(error))
+        raise NpistanError(
+            f"The log density of {self.program.name} fails at the first guess: {reason}\n"
+            "Check the priors, and that each parameter's bounds match its distribution."
+        )
+
     def constrain(self, q: np.ndarray) -> Values:
         """The parameters."""
         return _unpack(self._model.param_constrain(np.ascontiguousarray(q)), self._parameters)

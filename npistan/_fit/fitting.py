@@ -29,7 +29,7 @@ from npistan._system import available_cores
 
 MOST_VALUES_AT_ONCE = 4_000_000  # draws times parameters in one batch, which bounds the memory
 MOST_RESTARTS = 2
-SLOW_MIXING = 3.0
+SLOW_MIXING = 0.15  # effective draws of the slowest effect, per draw
 log = logging.getLogger("npistan")
 
 
@@ -117,12 +117,12 @@ def _sample(setup: Setup, grid: Grid, density: Density, chains: Chains) -> tuple
             draws, restarts = _Draws(setup, grid, density), restarts + 1
             draws.notes.append(f"Sampled with steps 1/{2**restarts} as long, after divergences.")
             continue
-        verdict = assess(setup, draws.posterior(), draws.divergences)[1]
+        table, verdict = assess(setup, draws.posterior(), draws.divergences)
         if verdict.shortfall < 1 or sampler.draws or wanted >= sampler.max_draws:
             return draws, verdict
-        if verdict.shortfall > SLOW_MIXING:
+        if table.loc[table["is_effect"], "ess_bulk"].min() < SLOW_MIXING * wanted * sampler.chains:
             chains.lengthen_trajectories()
-        wanted = min(math.ceil(wanted * np.clip(verdict.shortfall, 1.25, 2)), sampler.max_draws)
+        wanted = min(math.ceil(wanted * np.clip(verdict.shortfall, 1.25, 1.6)), sampler.max_draws)
 
 
 class _Draws:

@@ -22,7 +22,9 @@ def registry() -> dict[str, Any]:
 
 def credit(name: str) -> str:
     """Whom a published file comes from."""
-    return "Data: " + registry()["credit"][registry()["files"][name]["repository"]] + "."
+    return (
+        "Data: " + registry()["credit"][registry()["files"][name]["repository"]].rstrip(".") + "."
+    )
 
 
 def local_folder() -> Path | None:

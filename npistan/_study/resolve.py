@@ -2,6 +2,7 @@
 
 import functools
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -128,7 +129,7 @@ def effect_sets(study: Study, panel: Panel) -> dict[str, tuple[str, ...]]:
     sets = study.effects
     if not sets or study.preprocess.recode:
         shares = tuple(npi for npi in panel.npis if npi not in panel.covariates)
-        sets = {npi: (npi,) for npi in panel.npis}
+        sets = {npi: _with_lower_levels(npi, panel.npis) for npi in panel.npis}
         if len(shares) > 1:
             sets.setdefault("all", shares)
     for name, npis in sets.items():
@@ -138,6 +139,14 @@ def effect_sets(study: Study, panel: Panel) -> dict[str, tuple[str, ...]]:
             raise NpistanError(f"effects.{name}: {error}") from error
     left_out = set(study.preprocess.leave_out)
     return {name: npis for name, npis in sets.items() if not left_out & set(npis)}
+
+
+def _with_lower_levels(npi: str, npis: list[str]) -> tuple[str, ...]:
+    """A level of an ordinal NPI, such as ``schools>=2``, is reported with the levels below it."""
+    levels = {name: re.fullmatch(r"(.+)>=(\d+)", name) for name in npis}
+    if not (own := levels[npi]):
+        return (npi,)
+    return tuple(n for n, v in levels.items() if v and v[1] == own[1] and int(v[2]) <= int(own[2]))
 
 
 def tidy_options(panel: Panel, data: Data) -> dict[str, Any]:
