@@ -13,6 +13,8 @@ from typer.testing import CliRunner
 import npistan
 from npistan import NpistanError, plot
 from npistan._cli import build
+from npistan._report.comparisons import fits_chapter
+from npistan._report.page import Page
 from tests.report.conftest import DOLLARS, FORMULA, HTML
 
 FLAGS = "--disable-gpu --disable-quic --no-first-run --disable-background-networking"
@@ -225,3 +227,10 @@ def test_a_folder_without_results_is_refused(tmp_path):
     with pytest.raises(NpistanError, match=r"No result .* damaged"):
         npistan.report(tmp_path)
     assert not (tmp_path / "report.html").exists()
+
+
+def test_only_fits_on_one_scale_are_set_side_by_side(example_fit, additive_fit, tmp_path):
+    page = Page(tmp_path)
+    fits_chapter(page, {"one": example_fit, "shares": additive_fit, "two": example_fit})
+    assert [path.name for path in tmp_path.glob("*.csv")] == ["fits-effects.csv"]
+    assert set(pd.read_csv(tmp_path / "fits-effects.csv")["fit"]) == {"one", "two"}
