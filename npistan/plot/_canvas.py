@@ -118,7 +118,7 @@ def zero_line(ax: Axes) -> None:
 
 def intervals(ax: Axes, rows: pd.DataFrame, y: Any, *, hollow: Any = False, **look: Any) -> Any:
     """Medians with 95% intervals, and 50% ones if the table has them. Returns a legend handle."""
-    look = {"markersize": 5, "linestyle": ""} | style(0) | look
+    look = {"markersize": 5, "linestyle": "", **style(0), **look}
     y, hollow = np.asarray(y, float), np.broadcast_to(hollow, len(rows))
     ax.hlines(y, rows["lower95"], rows["upper95"], color=look["color"], linewidth=1)
     if "lower50" in rows:

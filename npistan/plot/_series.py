@@ -51,17 +51,15 @@ def scenario(scenario: Scenario, regions: str | Sequence[str] | None = None) -> 
     table = table.assign(fitted=fitted["median"], observed=_observed(panel))
     axes = draw_regions(table, panel, scenario._fit.converged)
     unseen = scenario.extrapolation().index.unique("region")
-    for region, ax in zip(regions, axes[:, 1], strict=True):
+    for region, ax in zip(regions, axes[:, 0], strict=True):
         if region in unseen:
-            ax.text(
-                1,
-                0.85,
-                "extrapolation",
-                transform=ax.transAxes,
-                ha="right",
-                color=canvas.RED,
-                size=canvas.SMALL,
-            )
+            look: dict[str, Any] = {
+                "ha": "right",
+                "va": "top",
+                "color": canvas.RED,
+                "size": canvas.SMALL,
+            }
+            ax.text(1, 1, "extrapolation", transform=ax.transAxes, **look)
     return axes
 
 
