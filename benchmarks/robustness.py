@@ -13,6 +13,7 @@ import pandas as pd
 import npistan
 
 Tables = Iterator[tuple[str, pd.DataFrame]]
+FINISHED = ["done", "not converged"]
 
 # Brauner et al., medRxiv doi:10.1101/2020.05.28.20116129 (version 4), and their notebooks. The
 # corrected medians are read off a figure.
@@ -72,7 +73,7 @@ def sensitivity_tables(result: npistan.Sensitivity) -> Tables:
         spread = medians.loc[["default", "delay-grid"]].std(ddof=0)
         table = pd.DataFrame({"npistan": spread, "published": BRAUNER["grid_sd"]})
         yield "Delay grid: sd of the medians", table
-        pooled = result.marginalised().loc["default", "median"].unstack()
+        pooled = result.marginalised()["median"].xs("default").unstack()
         usual = medians.loc["default"]
         found = {"grid": scores.at[("default", "delay-grid"), "mean_sd"]} | {
             delay: pd.concat([own, usual]).std(ddof=0).mean()
@@ -88,7 +89,7 @@ def validation_tables(result: npistan.Validation) -> Tables:
     if study.checks.grid == "brauner" and result.dataset.attrs["scheme"] == "test":
         loss = -scores["log_likelihood"].unstack(sort=False)
         published = pd.DataFrame(NEURIPS, index=["cases", "deaths"]).T
-        table = loss.join(published, rsuffix=", published").sort_index(axis=1)
+        table = loss.join(published.add_suffix(", published")).sort_index(axis=1)
         marked = scores["not_converged"].groupby("candidate").max()
         yield "Holdout loss per day", table.assign(not_converged=marked)
     regions = list(result.dataset["region"].values)
@@ -137,7 +138,7 @@ def main(folders: list[str]) -> None:
             minutes = conditions.drop_duplicates("key")["seconds"].sum() / 60
             states = conditions["state"].value_counts().to_dict()
             print(f"## {name} of {result.study.name}: {states}, {minutes:.0f} core-minutes\n")
-            for title, table in tables(result) if conditions["seconds"].notna().any() else ():
+            for title, table in tables(result) if conditions["state"].isin(FINISHED).any() else ():
                 if len(table):
                     print(f"{title}\n\n{markdown(table)}\n")
 
