@@ -50,10 +50,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as out:
         for seed in range(1, arguments.seeds + 1):
             cost, fit = measured_fit("brauner", Path(out), "--seed", seed)
-            ess = lowest_ess(fit)
+            ess, gradients = lowest_ess(fit), int(fit.sample_stats["n_steps"].sum())
             other = gradient * (record["warmup_gradients"] + per_ess * ess)
             print(
-                f"seed {seed}: {cost}; ESS {ess:.0f}, {fit.sample_stats['n_steps'].sum() / ess:.0f} "
+                f"seed {seed}: {cost}; ESS {ess:.0f}, {gradients / ess:.0f} "
                 f"gradients each; converged {fit.converged}; NumPyro {other:.0f} CPU s, "
                 f"{other / cost.cpu:.1f} times as long"
             )

@@ -1,8 +1,8 @@
-"""Every first-wave model on the 41 countries, and the other first-wave studies, by default settings.
+"""Every first-wave model on the 41 countries, and the other first-wave studies.
 
     python -m benchmarks.variants DIR [NAME ...]
 
-Prints a Markdown row for each, and leaves its fit in DIR/NAME.
+Uses default settings. Prints a Markdown row for each, and leaves its fit in DIR/NAME.
 """
 
 import sys

@@ -59,7 +59,7 @@ def replay(
 def run_forward(
     setup: Setup, grid: Grid, density: Density, samples: Iterable[Values], seed: int
 ) -> xr.Dataset:
-    """Each sample holds the parameters, with ``log_seed`` and any ``noise`` in place of ``latent``."""
+    """Each sample holds the parameters, with ``log_seed`` and any ``noise`` for ``latent``."""
     panel, cells = setup.panel, count_cells(grid)
     days = np.arange(grid.lead, grid.n_days)  # the panel's; negative before the model's first
     series = np.where(days >= 0, grid.series_of[..., None], -1)

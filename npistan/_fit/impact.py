@@ -34,7 +34,7 @@ def impact(fit: "Fit") -> pd.DataFrame:
     shares = np.isin(panel.npis, panel.covariates, invert=True)
     fitted = replay(fit)
     without = replay(fit, changed(panel, active=np.where(shares, 0, panel.active)))
-    totals = {}
+    totals: dict[str, xr.DataArray] = {}
     for outcome in panel.outcomes:
         own, other = (
             t["expected"].sel(outcome=outcome).sum("date", min_count=1) for t in (fitted, without)

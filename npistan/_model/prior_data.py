@@ -57,7 +57,8 @@ def delay_notes(setup: Setup) -> list[str]:
 
 
 def _generation(setup: Setup) -> dict[str, Any]:
-    interval, options = setup.study.generation_interval, setup.study.options
+    interval: Any = setup.study.generation_interval
+    options = setup.study.options
     uncertain = is_uncertain(interval)
     if (uncertain or options.generation_weights == "density") and interval.family != "gamma":
         raise NpistanError(

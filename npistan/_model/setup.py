@@ -12,6 +12,7 @@ from npistan._model.catalog import Model, find_model, model_names
 from npistan._panel.panel import Panel, changed
 from npistan._panel.preprocess import mask, require
 from npistan._settings import merged, plain
+from npistan._study.resolve import self_contained
 from npistan._study.study import Study
 
 DEFAULT_PRIORS = {
@@ -48,7 +49,7 @@ def complete(study: Study, model: Model) -> Study:
     """Settings by rising precedence: the package's, the model's, the study's, its ``by_model``."""
     header = model.header
     table = {"priors": DEFAULT_PRIORS | header.priors, "options": header.options}
-    table = merged(table | {"sampler": header.sampler}, plain(study))
+    table = merged(table | {"sampler": header.sampler}, plain(self_contained(study)))
     table = merged(table, table.pop("by_model", {}).get(header.family, {}))
     used = prior_names(model)
     for name in set(table["priors"]) - set(used) - set(DEFAULT_PRIORS):
@@ -57,9 +58,6 @@ def complete(study: Study, model: Model) -> Study:
     for name in set(used) - set(table["priors"]):
         raise NpistanError(f"{study.model} needs a prior for {name}. Set priors.{name}.")
     table["priors"] = {name: table["priors"][name] for name in used}
-    if getattr(interval := study.generation_interval, "source", None):  # needs no file afterwards
-        values = interval.probabilities().tolist()
-        table["generation_interval"] = interval.replace(source=None, values=values)
     return Study(**table)
 
 
@@ -97,7 +95,7 @@ def for_fitting(setup: Setup) -> Setup:
             "Use the unsmoothed counts, or round them."
         )
     positive = panel.counts > 0
-    alive = positive.any(axis=2)
+    alive = positive.sum(axis=2) > 0
     if not alive.any():
         raise NpistanError("No positive count is left to fit. Check the data and any thresholds.")
     if setup.model.header.series == "region":

@@ -88,8 +88,8 @@ def _complete(setup: Setup, grid: Grid, name: str) -> np.ndarray:
 def _patterns(setup: Setup, grid: Grid) -> dict[str, Any]:
     """Region-days are one pattern if they agree in everything that the model takes by pattern."""
     active = grid.from_panel(setup.panel.active)
-    region, day = np.indices(active.shape[:2])
-    columns = {"pattern_region": region + 1, "active": active}
+    region, day = np.meshgrid(*map(np.arange, active.shape[:2]), indexing="ij")
+    columns: dict[str, Any] = {"pattern_region": region + 1, "active": active}
     for name, declared in setup.model.program.declared("data").items():
         if name == "pattern_day":
             columns[name] = day + 1

@@ -60,11 +60,7 @@ def hints(setup: Setup, grid: Grid, density: Density, start: Values | None = Non
             continue
         if name in fixed:
             hints.fixed[place] = ~np.isnan(fixed[name])
-        index = (
-            np.indices(shapes[name]).reshape(len(shapes[name]), -1, order="F")
-            if shapes[name]
-            else []
-        )
+        index = np.indices(shapes[name] or (1,)).reshape(len(shapes[name]) or 1, -1, order="F")
         if name == "latent":
             hints.sequence[place] = np.nonzero(grid.has_node)[0]
             hints.group[place] = grid.series_region[hints.sequence[place]]

@@ -122,7 +122,7 @@ def make_panel(
     """A panel from region-by-day arrays on consecutive dates; ``extra`` may be by region alone."""
     shape = (len(regions), len(dates))
     cells = ("outcome", "region", "date")
-    spans = [np.broadcast_to((span or {}).get(outcome, 1), shape) for outcome in counts]
+    spans = [np.where(np.isnan(own), 1, (span or {}).get(name, 1)) for name, own in counts.items()]
     npis = np.array(list(active.values()), dtype=float).reshape(len(active), *shape)
     variables: dict[str, Any] = {
         "counts": (cells, np.array(list(counts.values()), dtype=float).reshape(-1, *shape)),

@@ -15,7 +15,12 @@ def preprocess(
     panel: Panel, steps: Preprocess, npis: Sequence[str], outcomes: Sequence[str], negatives: str
 ) -> Panel:
     """Apply every step but the holdout. Empty ``npis`` or ``outcomes`` keep them all."""
-    by_outcome = [steps.thresholds, steps.smooth_from_total, steps.skip_first, steps.skip_last]
+    by_outcome: list[Iterable[str]] = [
+        steps.thresholds,
+        steps.smooth_from_total,
+        steps.skip_first,
+        steps.skip_last,
+    ]
     for table in (outcomes, *by_outcome, steps.divide_by, steps.multiply_by):
         require("outcome", table, panel.outcomes)
     for cut in steps.cuts.values():
@@ -68,7 +73,7 @@ def event_day(panel: Panel, cut: Cut) -> np.ndarray:
 def lifts(panel: Panel) -> np.ndarray:
     """Region by day: whether any NPI, covariates aside, is lower than the day before."""
     active = panel.active[:, :, [npi not in panel.covariates for npi in panel.npis]]
-    return (np.diff(active, axis=1, prepend=active[:, :1]) < 0).any(axis=2)
+    return np.diff(active, axis=1, prepend=active[:, :1]).min(axis=2, initial=0) < 0
 
 
 def variable(panel: Panel, name: str) -> np.ndarray:

@@ -63,9 +63,17 @@ study = as_study  # its public name
 
 def with_table(study: Study, panel: Panel) -> Study:
     """The same study on data held in memory, which stand before any preprocessing."""
-    study = study.replace()
+    study = self_contained(study).replace()
     study._table = panel
     return study
+
+
+def self_contained(study: Study) -> Study:
+    """With the values of a published generation interval, so that it needs no download later."""
+    if not getattr(interval := study.generation_interval, "source", None):
+        return study
+    values = interval.probabilities().tolist()
+    return study.replace(generation_interval=interval.replace(source=None, values=values))
 
 
 def _base(source: Any) -> Study:

@@ -19,6 +19,8 @@ from npistan._regression.settings import Regression
 from npistan._settings import Settings, merged, plain
 from npistan._study.checks import Checks
 from npistan._study.sections import Options, Sampler
+from npistan.delays import _Delay
+from npistan.priors import _Prior
 
 FORMAT = 1
 
@@ -38,7 +40,6 @@ COVID_DELAYS = {
         days=48,
     ),
 }
-_Prior, _Delay = priors._Prior, delays._Delay
 BY_MODEL = ("priors", "options", "sampler", "generation_interval")
 
 

@@ -40,7 +40,7 @@ def builds(tmp_path, monkeypatch):
     )
     monkeypatch.setenv("CMDSTAN", str(folder))
     monkeypatch.setenv("NPISTAN_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setenv("LD_LIBRARY_PATH", str(REAL / "stan/lib/stan_math/lib/tbb"))
+    monkeypatch.setenv("LD_LIBRARY_PATH", str(PROPHET.parents[1] / "prophet.libs"))
     log.touch()
     return lambda: len(log.read_text().split())
 

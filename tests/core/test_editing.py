@@ -64,7 +64,8 @@ def test_new_parameters_are_labelled_and_extra_data_arrive(tmp_path):
         tmp_path,
         data="real centre; vector[n_regions] population; vector[n_patterns] tested;",
         parameters="matrix<upper=9>[n_regions, n_npis] b; array[2] real c; row_vector[n_npis] d;",
-        model="to_vector(b) ~ normal(centre, 0.01); c ~ normal(population[1] / 1e6, 0.01); d ~ normal(max(tested), 0.01);",
+        model="to_vector(b) ~ normal(centre, 0.01); c ~ normal(population[1] / 1e6, 0.01);"
+        "d ~ normal(max(tested), 0.01);",
     )
     with pytest.raises(npistan.NpistanError, match=r"needs centre.*extra\.centre"):
         npistan.fit(small_panel(), model=path, **QUICK)

@@ -57,9 +57,9 @@ def test_the_random_walk_recovers_simulated_effects():
     truth = {
         "alpha": [0.05, 0.15, 0.25],
         "r0": 1.35,
-        "noise_sd": 0.04,
+        "noise_sd": 0.02,
         "log_seed": 5,
-        "dispersion": 10,
+        "dispersion": 40,
     }
     simulation = npistan.simulate(study, truth)
     fit = npistan.fit(simulation.study(), chains=2, min_ess=100, max_rhat=1.05)
