@@ -22,7 +22,7 @@ SMALL = 400  # parameters; from 16 times as many, a model is large
 TRAJECTORY = 0.8  # the distance that a draw should travel, in standard deviations
 FRAMED_WARMUP, ADAPTING_WARMUP = 50, 300
 PILOT_SHARE = 0.4  # of the warm-up in a frame: draws that show whether its centre is right
-OFF_CENTRE = 1.0  # standard deviations; more is allowed on each further attempt
+OFF_CENTRE = 1.5  # standard deviations; more is allowed on each further attempt
 MOST_WARMUPS = 4
 log = logging.getLogger("npistan")
 
@@ -99,7 +99,7 @@ class Chains:
             self._depth = sampler.max_depth or (8 if self._adapts else wanted)
             may_move = attempt < MOST_WARMUPS and pilot >= 10
             if (
-                not (may_move and self._recentre(result, OFF_CENTRE * attempt**1.5))
+                not (may_move and self._recentre(result, OFF_CENTRE * attempt))
                 and self._depth < before + 2
             ):
                 break

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from npistan._engine.bounds import Bounds
 from npistan._engine.program import Program
 from npistan._errors import NpistanError
 
@@ -24,12 +25,16 @@ def stan_json(data: Mapping[str, Any]) -> str:
 
 
 @functools.lru_cache(maxsize=16)
-def compiled(program: Program) -> str:
-    """The embedded compiler's output. An error names the file and line that it is in."""
+def _compile(source: str) -> str:
     import stanli
 
+    return stanli.stan_to_mir(source)
+
+
+def compiled(program: Program) -> str:
+    """The embedded compiler's output. An error names the file and line that it is in."""
     try:
-        return stanli.stan_to_mir(program.source)
+        return _compile(program.source)
     except RuntimeError as error:
         raise NpistanError(program.explain(str(error))) from error
 
@@ -87,6 +92,8 @@ class Density:
         for name, (place, shape) in self._parameters.items():
             if name in values:
                 flat[place] = np.broadcast_to(values[name], shape).ravel("F")
+        if self._bounds and np.isfinite(q := self._bounds.unconstrain(flat)).all():
+            return q
         try:
             return self._model.param_unconstrain(flat)
         except RuntimeError as error:
@@ -102,6 +109,18 @@ class Density:
             reason = self.program.explain(str(error))
             raise NpistanError(f"Stan could not evaluate {self.program.name}: {reason}") from error
         return _unpack(flat, self._outputs)
+
+    @functools.cached_property
+    def _bounds(self) -> Bounds | None:
+        """A shortcut past the engine's slow inverse, if every parameter has plain bounds."""
+        constrain, q = self._model.param_constrain, np.linspace(-1, 1, self.size)
+        if len(self._origin) != self.size:
+            return None
+        try:
+            bounds = Bounds.probed(lambda value: constrain(np.full(self.size, value)))
+        except RuntimeError:
+            return None
+        return bounds if np.allclose(bounds.unconstrain(constrain(q)), q, 0, 1e-9) else None
 
     @functools.cached_property
     def _origin(self) -> np.ndarray:

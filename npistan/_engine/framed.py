@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from npistan._engine.bounds import Bounds
 from npistan._engine.density import Density
 from npistan._engine.frame import TAIL_SCALE, Frame
 from npistan._engine.program import Declaration, Program
@@ -147,23 +148,20 @@ def frame_data(density: Density, frame: Frame, hints: Hints) -> dict[str, Any]:
 
 
 def _bounds(density: Density, carried: np.ndarray, tail: np.ndarray) -> dict[str, Any]:
-    """Read each coordinate's bounds off Stan's own transform, at points far out on both sides."""
     names = [own.name for own in split_parameters(density.program)[0]]
 
     def constrained(q: float) -> np.ndarray:
         values = density.constrain(np.where(carried, q, 0.5))
         return np.concatenate([values[name].ravel("F") for name in names if name in values])
 
-    low, middle, high = constrained(-200.0), constrained(0.0), constrained(200.0)
-    is_open = np.abs(high) > 1e80
-    closed = ~is_open & ~((low == -200) & (middle == 0) & (constrained(1.0) == 1))
-    bounded = np.r_[np.flatnonzero(is_open), np.flatnonzero(closed)]
+    bounds = Bounds.probed(constrained)
+    bounded = np.r_[np.flatnonzero(bounds.is_open), np.flatnonzero(bounds.is_closed)]
     return {
         "frame_n_bounded": len(bounded),
-        "frame_n_open": is_open.sum(),
+        "frame_n_open": bounds.is_open.sum(),
         "frame_bounded": bounded + 1,
         "frame_floor": np.where(tail > 0, FLOOR, -1e300)[bounded],
         "frame_floor_slope": tail[bounded] - 1,
-        "frame_start": low[bounded],
-        "frame_width": np.where(is_open, np.sign(high), high - low)[bounded],
+        "frame_start": bounds.start[bounded],
+        "frame_width": bounds.width[bounded],
     }
