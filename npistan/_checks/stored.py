@@ -5,35 +5,19 @@ from pathlib import Path
 
 import xarray as xr
 
-from npistan._errors import NpistanError
-from npistan._output import atomic
+from npistan._netcdf import read_netcdf, write_netcdf
 from npistan._panel.panel import Panel
 
 FORMAT = 1
 
 
 def write_dataset(dataset: xr.Dataset, path: Path) -> None:
-    """Built in memory first, because HDF5 does not survive a full disk."""
-    large = [n for n, v in dataset.data_vars.items() if v.size > 2000 and v.dtype.kind in "fi"]
-    dataset = dataset.drop_encoding().assign_attrs(npistan_format=FORMAT)
-    content = dataset.to_netcdf(engine="h5netcdf", encoding={n: {"zlib": True} for n in large})
-    with atomic(path) as temporary:
-        temporary.write_bytes(content)
+    write_netcdf(dataset.drop_encoding().assign_attrs(npistan_format=FORMAT), path)
 
 
 def read_dataset(path: Path) -> xr.Dataset:
-    try:
-        with path.open("rb") as file, xr.open_dataset(file, engine="h5netcdf") as opened:
-            dataset = opened.load()
-    except (OSError, ValueError, KeyError) as error:
-        raise NpistanError(
-            f"{path} is missing or damaged. Remove it, and run the command that made it again."
-        ) from error
-    if "npistan_format" not in dataset.attrs:
-        raise NpistanError(f"{path} was not written by npistan. Open it with xarray instead.")
-    if dataset.attrs["npistan_format"] > FORMAT:
-        raise NpistanError(f"{path} was written by a newer npistan. Upgrade npistan to read it.")
-    return dataset
+    remedy = "Remove it, and run the command that made it again."
+    return read_netcdf(xr.open_dataset, path, FORMAT, remedy)
 
 
 def write_panel(panel: Panel, path: Path) -> None:

@@ -9,7 +9,7 @@ from npistan._checks.jobs import stored_job
 from npistan._checks.predictive import predict_hidden
 from npistan._checks.stored import write_dataset
 from npistan._errors import NpistanError
-from npistan._fit.fitting import fit_study
+from npistan._fit import fitting
 from npistan._study.sections import Sampler
 from npistan._study.study import Study
 
@@ -22,9 +22,9 @@ def run_job(path: Path) -> dict[str, Any]:
     if method:
         write_dataset(_regression(study, method), path / "summary.nc")
         return {"files": ["summary.nc"]}
-    fit, retried = fit_study(study, cores=1), ""
+    fit, retried = fitting.fit(study, cores=1), ""
     if not fit.converged:
-        fit = fit_study(study.change(sampler=_longer(fit._setup.study.sampler)), cores=1)
+        fit = fitting.fit(study.change(sampler=_longer(fit._setup.study.sampler)), cores=1)
         retried = " This was a second, longer run."
     draws = xr.Dataset({"alpha": fit._alpha, "draws": fit.effect_draws()})
     draws = draws.stack(sample=("chain", "draw"), create_index=False).drop_vars(["chain", "draw"])

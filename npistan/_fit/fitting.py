@@ -21,10 +21,9 @@ from npistan._model.prior_data import delay_notes, unused_parameters
 from npistan._model.setup import Setup, for_fitting, set_up, setup_notes
 from npistan._model.stan_data import stan_data
 from npistan._model.start import hints
-from npistan._panel.panel import Panel, changed
+from npistan._panel.panel import changed
 from npistan._panel.warnings import design_warnings
 from npistan._study.resolve import as_study
-from npistan._study.study import Study
 from npistan._system import available_cores
 
 MOST_VALUES_AT_ONCE = 4_000_000  # draws times parameters in one batch, which bounds the memory
@@ -56,15 +55,9 @@ def fit(source: Any, *, cores: int | None = None, **changes: Any) -> Fit:
     """
     if cores is not None and cores < 1:
         raise NpistanError(f"cores must be at least 1, not {cores}.")
-    return fit_study(as_study(source, **changes), cores or available_cores())
-
-
-def fit_study(
-    study: Study, cores: int, panel: Panel | None = None, start: Values | None = None
-) -> Fit:
-    """``panel`` stands in for the preprocessed data, and ``start`` for some first guesses."""
+    study, cores = as_study(source, **changes), cores or available_cores()
     began = time.monotonic()
-    setup = for_fitting(set_up(study, panel))
+    setup = for_fitting(set_up(study))
     if setup.study.sampler.engine == "cmdstan":
         from npistan._engine.cmdstan import installation
 
@@ -76,7 +69,7 @@ def fit_study(
     grid = fitting_grid(setup)
     with threadpool_limits(1):  # the matrices are small, and results must not depend on the cores
         density = Density(setup.model.program, stan_data(setup, grid))
-        chains = Chains(density, hints(setup, grid, density, start), setup.study.sampler, cores)
+        chains = Chains(density, hints(setup, grid, density), setup.study.sampler, cores)
         for note in chains.notes:
             log.warning("%s", note)
         draws, verdict = _sample(setup, grid, density, chains)

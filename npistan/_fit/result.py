@@ -15,6 +15,7 @@ from npistan._fit.diagnostics import Verdict, correlation_with, judge, summarise
 from npistan._fit.labels import scalars
 from npistan._model.catalog import find_model
 from npistan._model.setup import Setup
+from npistan._netcdf import write_netcdf
 from npistan._panel.panel import Panel
 from npistan._study.study import Study, parse_toml
 
@@ -136,7 +137,7 @@ class Fit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF file, whole or not at all."""
-        storage.write(self.tree, path)
+        write_netcdf(self.tree, path)
 
     @cached_property
     def _setup(self) -> Setup:

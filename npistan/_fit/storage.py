@@ -12,7 +12,7 @@ import xarray as xr
 import npistan
 from npistan._errors import NpistanError
 from npistan._model.setup import Setup
-from npistan._output import atomic
+from npistan._netcdf import read_netcdf
 from npistan._panel.panel import Panel
 from npistan._settings import Settings, plain
 from npistan._study.study import FORMAT as STUDY_FORMAT
@@ -67,37 +67,11 @@ def stored_panel(tree: xr.DataTree) -> Panel:
     return Panel(dataset, covariates, notes)
 
 
-def write(tree: xr.DataTree, path: str | os.PathLike[str]) -> None:
-    """Built in memory first, because HDF5 does not survive a full disk."""
-    encoding = {
-        node.path: {
-            name: {"zlib": True, "complevel": 1}
-            for name, v in node.data_vars.items()
-            if v.size > 5000 and v.dtype.kind in "fi"
-        }
-        for node in tree.children.values()
-    }
-    content = tree.to_netcdf(engine="h5netcdf", encoding=encoding)
-    with atomic(path) as temporary:
-        temporary.write_bytes(content)
-
-
 def read(path: str | os.PathLike[str]) -> xr.DataTree:
     path = Path(path) / "fit.nc" if Path(path).is_dir() else Path(path)
     if not path.is_file():
         raise NpistanError(f"There is no fit at {path}. Check the path, or run `npistan fit`.")
-    try:
-        with path.open("rb") as file, xr.open_datatree(file, engine="h5netcdf") as opened:
-            tree = opened.load()
-    except (OSError, ValueError, KeyError) as error:
-        raise NpistanError(
-            f"{path} is damaged or not a netCDF file. Fit the study again."
-        ) from error
-    if "npistan_format" not in tree.attrs:
-        raise NpistanError(f"{path} was not written by npistan. Open it with xarray instead.")
-    if tree.attrs["npistan_format"] > FORMAT:
-        raise NpistanError(f"{path} was written by a newer npistan. Upgrade npistan to read it.")
-    return tree
+    return read_netcdf(xr.open_datatree, path, FORMAT, "Fit the study again.")
 
 
 def _explicit(settings: Settings) -> Settings:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from npistan import priors
-from npistan._engine.program import Program
+from npistan._engine.density import compiled
 from npistan._errors import NpistanError, listing, unknown
 from npistan._model.catalog import Model, find_model, model_names
 from npistan._panel.panel import Panel, changed
@@ -61,9 +61,13 @@ def complete(study: Study, model: Model) -> Study:
     return Study(**table)
 
 
-def set_up(study: Study, panel: Panel | None = None, program: Program | None = None) -> Setup:
-    """``panel``, already preprocessed, and ``program`` stand in for the study's own."""
-    model = find_model(study.model, program)
+def set_up(study: Study, panel: Panel | None = None) -> Setup:
+    """``panel``, already preprocessed, stands in for the study's own."""
+    model = find_model(study.model)
+    compiled(model.program)  # a mistake in the Stan file comes before any that follows from it
+    alpha = model.program.declared("parameters", "transformed parameters").get("alpha")
+    if alpha is None or alpha.sizes != ("n_npis",):
+        raise NpistanError(f"{study.model} must declare its effects as vector[n_npis] alpha.")
     panel = study.panel() if panel is None else panel
     if not panel.npis:
         raise NpistanError("The data have no NPI. Add a column for each, or pass --interventions.")

@@ -37,20 +37,11 @@ def fixed_values(setup: Setup, density: Density) -> Values:
     return fixed
 
 
-def hints(setup: Setup, grid: Grid, density: Density, start: Values | None = None) -> Hints:
-    """Regions are the frame's groups, and the latent nodes of each series its sequences.
-
-    ``start`` holds better guesses for some parameters, such as the means of a similar fit.
-    """
+def hints(setup: Setup, grid: Grid, density: Density) -> Hints:
+    """Regions are the frame's groups, and the latent nodes of each series its sequences."""
     fixed = fixed_values(setup, density)
     shapes = {name: v.shape for name, v in density.constrain(np.zeros(density.size)).items()}
-    guesses = _guesses(
-        setup,
-        grid,
-        density,
-        fixed,
-        {n: v for n, v in (start or {}).items() if np.shape(v) == shapes.get(n)},
-    )
+    guesses = _guesses(setup, grid, density, fixed)
     q = density.unconstrain(
         {name: _shaped(v, shapes[name]) for name, v in guesses.items() if name in shapes}
     )
@@ -84,7 +75,7 @@ def _shaped(value: Any, shape: tuple[int, ...]) -> np.ndarray:
     return value if np.shape(value) == shape else np.broadcast_to(np.squeeze(value), shape)
 
 
-def _guesses(setup: Setup, grid: Grid, density: Density, fixed: Values, start: Values) -> Values:
+def _guesses(setup: Setup, grid: Grid, density: Density, fixed: Values) -> Values:
     rows = prior_rows(density)
     pooled = rows["r0"][0, 2] if "r0" in rows else 0
     guesses = {
@@ -96,9 +87,6 @@ def _guesses(setup: Setup, grid: Grid, density: Density, fixed: Values, start: V
         guesses["r0"] = np.exp(guesses["r0_mean"]) if pooled == POOLED_LOG else guesses["r0_mean"]
     if "alpha" in rows:  # a skewed prior's median is too small a start
         guesses["alpha"] = quantile(rows["alpha"][0], np.linspace(0.1, 0.9, 9)).mean(keepdims=True)
-    for name in set(start) & set(rows):
-        if ((rows[name][:, 0] < start[name].min()) & (start[name].max() < rows[name][:, 1])).all():
-            guesses[name] = start[name]
     for name, values in fixed.items():
         guesses[name] = np.where(np.isnan(values), guesses[name], values)
     if "seed_mean" in guesses:

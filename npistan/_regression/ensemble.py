@@ -62,7 +62,7 @@ def regress(
     if missing := [package for module, package in EXTRA.items() if find_spec(module) is None]:
         raise NpistanError(
             f"The regression ensemble needs {', '.join(missing)}. "
-            'Install the extra: pip install "npistan[regression]"'
+            'In the source folder, run: pip install ".[regression]"'
         )
     if cores is not None and cores < 1:
         raise NpistanError(f"cores must be at least 1, not {cores}.")

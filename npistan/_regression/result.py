@@ -11,7 +11,8 @@ import pandas as pd
 import xarray as xr
 
 from npistan._errors import NpistanError
-from npistan._output import atomic, csv_text, write_text
+from npistan._netcdf import read_netcdf, write_netcdf
+from npistan._output import csv_text, write_text
 from npistan._regression.design import SEASONS, VACCINATION
 from npistan._regression.ranking import Z95, rank
 from npistan._regression.settings import Regression
@@ -114,8 +115,7 @@ class Ensemble:
         An ``effects.csv`` of a Bayesian fit in that folder is kept as ``fit-effects.csv``.
         """
         folder = Path(folder)
-        with atomic(folder / FILE_NAME) as temporary:
-            self._dataset.to_netcdf(temporary, engine="h5netcdf")
+        write_netcdf(self._dataset, folder / FILE_NAME)
         _keep_fit_effects(folder)
         tables = ("effects", "ranking", "regressors", "regions", "residuals", "autocorrelation")
         for name in tables:
@@ -128,17 +128,9 @@ class Ensemble:
         remedy = "Name the folder that `npistan regress --out` wrote, or run that again."
         if not path.is_file():
             raise NpistanError(f"There is no {path}. {remedy}")
-        try:
-            dataset = xr.load_dataset(path, engine="h5netcdf")
-        except (OSError, ValueError, KeyError) as error:
-            raise NpistanError(f"Cannot read {path}: {error}. {remedy}") from error
+        dataset = read_netcdf(xr.open_dataset, path, FORMAT_VERSION, remedy)
         if dataset.attrs.get("format") != FORMAT:
             raise NpistanError(f"{path} is not a regression result. {remedy}")
-        if dataset.attrs["format_version"] > FORMAT_VERSION:
-            raise NpistanError(
-                f"{path} has format version {dataset.attrs['format_version']}, and this npistan "
-                f"reads up to {FORMAT_VERSION}. Upgrade npistan."
-            )
         return cls(dataset)
 
     def __repr__(self) -> str:

@@ -82,7 +82,7 @@ def run_methods(
         "versions": {"npistan": npistan.__version__} | _library_versions(),
         **about,
     }
-    attrs = {"format": FORMAT, "format_version": FORMAT_VERSION, "residual_df": design.residual_df}
+    attrs = {"format": FORMAT, "npistan_format": FORMAT_VERSION, "residual_df": design.residual_df}
     attrs |= {name: json.dumps(value) for name, value in stored.items()}
     lags = np.arange(diagnostics.MAX_LAG + 1)
     return Ensemble(xr.Dataset(variables, {**coords, "date": design.dates, "lag": lags}, attrs))

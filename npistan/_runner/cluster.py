@@ -21,7 +21,7 @@ def on_dask(
 ) -> Generator[Task, None, None]:
     """Yield tasks as they end. Dask hands the task of a worker that dies to another."""
     if not find_spec("distributed") or (runner.cluster and not find_spec("dask_jobqueue")):
-        raise NpistanError('Dask is missing. Install the extra: pip install "npistan[cluster]"')
+        raise NpistanError('Dask is missing. In the source folder, run: pip install ".[cluster]"')
     from distributed import Client, KilledWorker, as_completed
 
     with ExitStack() as stack:

@@ -119,20 +119,20 @@ def test_what_is_not_a_readable_result_is_refused(ensemble, tmp_path):
     ensemble.save(tmp_path)
     stored = xr.load_dataset(path)
     for attrs, message in [
-        ({"format_version": 2}, "Upgrade"),
+        ({"npistan_format": 2}, "Upgrade"),
         ({"format": ""}, "not a regression"),
     ]:
         stored.assign_attrs(attrs).to_netcdf(path)
         with pytest.raises(NpistanError, match=message):
             npistan.Ensemble.load(tmp_path)
     path.write_bytes(path.read_bytes()[:2000])
-    with pytest.raises(NpistanError, match="Cannot read"):
+    with pytest.raises(NpistanError, match="damaged"):
         npistan.Ensemble.load(tmp_path)
 
 
 def test_without_the_extra_the_message_says_how_to_get_it(panel, monkeypatch):
     monkeypatch.setattr(module, "find_spec", lambda name: None)
-    with pytest.raises(NpistanError, match=r'pip install "npistan\[regression\]"'):
+    with pytest.raises(NpistanError, match=r'pip install "\.\[regression\]"'):
         npistan.regress(panel)
 
 
