@@ -127,6 +127,11 @@ def test_an_error_points_at_the_users_line(tmp_path, old, new, message):
     assert message in str(caught.value)
 
 
+def test_a_model_without_alpha_is_refused_before_sampling(tmp_path):
+    with pytest.raises(npistan.NpistanError, match=r"vector\[n_npis\] alpha"):
+        npistan.fit(small_panel(), model=edited(tmp_path, replace=(" alpha", " beta")))
+
+
 def test_a_model_that_rejects_every_point_is_explained(tmp_path):
     path = edited(tmp_path, model='if (gi_mean > 0) reject("never this");')
     with pytest.raises(npistan.NpistanError, match=r"(?s)mine.*never this"):

@@ -1,0 +1,75 @@
+"""Collecting a fit's draws, batch by batch, in bounded memory."""
+
+import numpy as np
+import xarray as xr
+
+from npistan._engine.density import Density, Values
+from npistan._fit.labels import labelled, small_outputs
+from npistan._model.grid import Grid
+from npistan._model.prior_data import unused_parameters
+from npistan._model.setup import Setup
+
+
+class Collected:
+    """Every draw of the small variables, and evenly thinned draws of the daily ones."""
+
+    def __init__(self, setup: Setup, grid: Grid, density: Density) -> None:
+        self._setup, self._grid, self._density = setup, grid, density
+        program = setup.model.program
+        self._small = [n for n in small_outputs(program) if n not in unused_parameters(setup)]
+        large = set(program.declared("parameters")) - set(small_outputs(program)) - {"latent"}
+        self._large = sorted(large | {"noise"})
+        self._rows: list[list[Values]] = [[] for _ in range(setup.study.sampler.chains)]
+        self._stats: list[Values] = []
+        self._kept: dict[tuple[int, int], Values] = {}
+        self._stride = 1
+        self.length = self.divergences = 0
+        self.notes: list[str] = []
+
+    def add(self, points: np.ndarray, stats: Values) -> None:
+        wanted = self._setup.study.sampler.daily_draws
+        for draw, by_chain in enumerate(points.swapaxes(0, 1), self.length):
+            for chain, point in enumerate(by_chain):
+                values = self._density.outputs(point)
+                self._rows[chain].append({n: values[n].copy() for n in self._small if n in values})
+                if wanted and draw % self._stride == 0:
+                    own = {n: values[n].astype(np.float32) for n in self._large if n in values}
+                    self._kept[draw, chain] = own
+            if len(self._kept) > 2 * (wanted + len(by_chain)):
+                self._stride *= 2
+                self._kept = {at: v for at, v in self._kept.items() if at[0] % self._stride == 0}
+        self._stats.append(stats)
+        self.length += points.shape[1]
+        self.divergences += int(stats["diverging"].sum())
+
+    def posterior(self) -> xr.Dataset:
+        names = self._rows[0][0]
+        values = {n: np.array([[row[n] for row in chain] for chain in self._rows]) for n in names}
+        return labelled(self._setup, self._grid, values, ("chain", "draw"))
+
+    def stats(self) -> xr.Dataset:
+        values = {n: np.hstack([own[n] for own in self._stats]) for n in self._stats[0]}
+        types = {"diverging": bool, "n_steps": int, "tree_depth": int}
+        values = {name: own.astype(types.get(name, float)) for name, own in values.items()}
+        return labelled(self._setup, self._grid, values, ("chain", "draw"))
+
+    def daily(self) -> xr.Dataset | None:
+        """``noise`` is by series and date: NaN where it was not sampled, 0 on quiet days."""
+        if not self._kept:
+            return None
+        places, grid = list(self._kept), self._grid
+        wanted = min(self._setup.study.sampler.daily_draws, len(places))
+        places = [places[i] for i in np.linspace(0, len(places) - 1, wanted).round().astype(int)]
+        values = {n: np.array([self._kept[at][n] for at in places]) for n in self._kept[places[0]]}
+        sampled = values.pop("noise", None)
+        daily = labelled(self._setup, grid, values, ("sample",))
+        noise = np.zeros((wanted, grid.n_series, grid.n_days), np.float32)
+        noise[..., grid.node_days] = np.nan
+        if sampled is not None:
+            series, step = np.nonzero(grid.has_node[:, 1:])
+            noise[:, series, grid.node_days[step]] = sampled
+        daily["noise"] = ("sample", "series", "date"), noise
+        draw, chain = np.transpose(places)
+        return daily.assign_coords(
+            date=grid.dates, from_chain=("sample", chain), from_draw=("sample", draw)
+        )
