@@ -83,7 +83,11 @@ class CmdStan:
     def __init__(self, program: Program, data: Mapping[str, Any]) -> None:
         self.version = f"CmdStan {installation()[1]}"
         self._name, self._data = program.name, stan_json(data)
-        self._model = cmdstanpy.CmdStanModel(exe_file=executable(program))
+        path = executable(program)
+        try:
+            self._model = cmdstanpy.CmdStanModel(exe_file=path)
+        except RuntimeError as error:
+            raise NpistanError(f"Cannot run {path}: {error} Remove it to compile again.") from error
 
     def sample(self, request: Request, progress: Progress) -> Draws:
         adapts = request.warmup > 0

@@ -78,7 +78,7 @@ def framed_program(program: Program) -> Program:
     lines, start = [], "1"
     for index, own in enumerate(carried):
         size = " * ".join(f"({size})" for size in own.sizes) or "1"
-        value = f"frame_x[frame_from_{index} : (frame_from_{index} + {size} - 1)]"
+        value = f"segment(frame_x, min(frame_from_{index}, frame_n_all), {size})"
         if not own.sizes:
             value = f"frame_x[frame_from_{index}]"
         elif own.type == "matrix":

@@ -16,7 +16,9 @@ matrix by_day(vector values, data array[] int at, data int n_series) {
 /** x[ : , first : last], in the form that the embedded engine runs fastest. */
 matrix days(matrix x, data int first, data int last) {
   int n = rows(x);
-  return to_matrix(to_vector(x)[(n * (first - 1) + 1) : (n * last)], n, last - first + 1);
+  // CmdStan refuses an empty range that starts past the end.
+  int start = last < first ? 1 : n * (first - 1) + 1;
+  return to_matrix(segment(to_vector(x), start, n * (last - first + 1)), n, last - first + 1);
 }
 
 /** Each column less the one before it; one column fewer than `x`. */
