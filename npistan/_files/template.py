@@ -137,13 +137,22 @@ def _disease(panel: Panel) -> str:
 
 
 def _rest(panel: Panel) -> str:
+    from npistan._model.catalog import find_model
+    from npistan._model.setup import DEFAULT_PRIORS
     from npistan._study.sections import Sampler
 
+    noise_sd = find_model("default").header.priors["noise_sd"]
     return "\n".join(
         [
             "[effects]\n"
             + _comment("Named sets of NPIs to report. By default each NPI, and all together.")
             + (_example({"first two": panel.npis[:2]}) if len(panel.npis) > 1 else ""),
+            "[priors]\n"
+            + _comment(
+                "The mean R with no NPI in force, and the sd of the daily noise in growth. These "
+                "are the default model's values, for COVID-19 in early 2020."
+            )
+            + _example({"r0_mean": DEFAULT_PRIORS["r0_mean"], "noise_sd": noise_sd}),
             "[preprocess]\n"
             + _comment("Leave counts out until a region's total reaches a threshold.")
             + _example({"thresholds": dict.fromkeys(panel.outcomes, 10)}).replace(
