@@ -151,6 +151,28 @@ def test_the_frames_log_slope_is_its_jacobian():
     assert np.ptp(gaps) < 1e-5
 
 
+@pytest.mark.parametrize(
+    "family", ["default", "noisy-r", "autocorrelated-noise", "renewal", "random-walk"]
+)
+def test_the_references_slope_from_nodes_to_noise_is_the_true_jacobian(family):
+    options = {"lead_in": 0, "quiet_days": (3, 2)}
+    model = prepared(small_panel(regions=["a"]), model=family, outcomes=["deaths"], options=options)
+    density, at = model.density, model.density.coordinates["latent"]
+    q = model.hints.start + np.random.default_rng(0).normal(0, 0.1, density.size)
+
+    def innovations(point):
+        values = density.outputs(point)
+        return np.r_[values["log_seed"], values["noise"]]
+
+    jacobian = [(innovations(q + h) - innovations(q - h)) / 2e-6 for h in 1e-6 * np.eye(len(q))[at]]
+    reference = Reference(model.setup.study, model.setup.panel, family, 0)
+    values, noise = density.outputs(q), np.zeros(reference.n_days)
+    days = [t for t in range(reference.last[0] + 1) if reference.noisy(t)]
+    noise[days] = values["noise"]
+    wanted = reference.log_slope(values, 0, noise, days)
+    assert np.linalg.slogdet(jacobian)[1] == pytest.approx(wanted, abs=1e-5)
+
+
 def test_a_long_tail_keeps_its_density_where_the_effect_rounds_to_its_bound():
     model = prepared(small_panel(), model="flaxman")
     frame, at = frame_of(model), model.density.coordinates["alpha"].start
