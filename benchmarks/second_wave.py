@@ -9,6 +9,7 @@ short trajectories, and then a few full draws are counted.
 
 import os
 import sys
+import time
 from collections.abc import Callable
 from pathlib import Path
 
@@ -16,6 +17,10 @@ import numpy as np
 
 import npistan
 from benchmarks.measuring import lowest_ess, measured_fit
+from npistan._engine.density import Density
+from npistan._model.grid import fitting_grid
+from npistan._model.stan_data import stan_data
+from npistan._model.start import hints
 
 PEER_DRAWS = 5
 
@@ -109,9 +114,18 @@ def peer(fit: npistan.Fit) -> None:
     )
     mcmc = MCMC(kernel, num_warmup=60, num_samples=PEER_DRAWS, progress_bar=False)
     mcmc.run(jax.random.key(1), extra_fields=("num_steps", "accept_prob"))
-    print(
-        "NumPyro:", {name: own.round(2).tolist() for name, own in mcmc.get_extra_fields().items()}
-    )
+    found = mcmc.get_extra_fields()
+    print(f"NumPyro: steps {found['num_steps']}, mean acceptance {found['accept_prob'].mean():.2f}")
+
+
+def own_gradient(fit: npistan.Fit) -> float:
+    """CPU seconds for one gradient of the Stan model, without the frame or the sampler."""
+    grid = fitting_grid(fit._setup)
+    density = Density(fit._setup.model.program, stan_data(fit._setup, grid))
+    point, began = hints(fit._setup, grid, density).start, time.process_time()
+    for _ in range(300):
+        density.gradient(point)
+    return (time.process_time() - began) / 300
 
 
 def main(folder: str, *flags: str) -> None:
@@ -127,6 +141,9 @@ def main(folder: str, *flags: str) -> None:
             f"{1e3 * cost.cpu / steps.sum():.1f} CPU ms a sampling gradient, all else included",
             flush=True,
         )
+    print(
+        f"npistan: {1e3 * own_gradient(npistan.load(folder)):.1f} ms a gradient of the model alone"
+    )
     peer(npistan.load(folder))
 
 
