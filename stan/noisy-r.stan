@@ -35,7 +35,7 @@ model {
   log_seed ~ each(prior_log_seed);
   noise_sd ~ prior(prior_noise_sd);
   noise ~ normal(0, noise_sd);
-  target += centred * log_r_of_growth_log_slope(log_noisy_r, gi_mean, gi_sd);
+  target += centred * n_noise * log(gi_mean); // from the nodes to the noise
   #include shared/model.stan
 }
 generated quantities {

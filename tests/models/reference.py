@@ -70,7 +70,7 @@ class Reference:
             noise[days] = [next(shocks) for _ in days]
             if days:
                 total += stats.norm.logpdf(noise[days], 0, p["noise_sd"]).sum()
-                total += self.log_slope(p, region, noise, days)
+                total += self.log_slope(p, days)
             infections = self.infections(p, s, noise)
             total += sum(self.log_likelihood(p, o, region, infections) for o in outcomes)
         assert next(shocks, None) is None
@@ -128,13 +128,11 @@ class Reference:
         w = np.diff(np.r_[0, 0, law.cdf(np.arange(1, interval.days) + 0.5)])
         return np.r_[shift, w / w.sum()]
 
-    def log_slope(self, p, region, noise, days):
+    def log_slope(self, p, days):
         if self.family == "autocorrelated-noise":
             return 0.5 * np.log(1 - p["rho"] ** 2)
         if self.family == "noisy-r":
-            shape, rate = (p["gi_mean"] / p["gi_sd"]) ** 2, p["gi_mean"] / p["gi_sd"] ** 2
-            r = (self.r(p, region) * np.exp(noise))[days]
-            return -np.log(rate / shape * r ** (1 / shape)).sum()
+            return len(days) * np.log(p["gi_mean"])
         return 0.0
 
     def infections(self, p, s, noise):

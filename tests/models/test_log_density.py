@@ -166,10 +166,7 @@ def test_the_references_slope_from_nodes_to_noise_is_the_true_jacobian(family):
 
     jacobian = [(innovations(q + h) - innovations(q - h)) / 2e-6 for h in 1e-6 * np.eye(len(q))[at]]
     reference = Reference(model.setup.study, model.setup.panel, family, 0)
-    values, noise = density.outputs(q), np.zeros(reference.n_days)
-    days = [t for t in range(reference.last[0] + 1) if reference.noisy(t)]
-    noise[days] = values["noise"]
-    wanted = reference.log_slope(values, 0, noise, days)
+    wanted = reference.log_slope(density.outputs(q), range(len(jacobian) - 1))
     assert np.linalg.slogdet(jacobian)[1] == pytest.approx(wanted, abs=1e-5)
 
 
