@@ -8,6 +8,7 @@ import re
 from pathlib import Path
 
 import pytest
+from matplotlib import pyplot
 
 import npistan
 
@@ -39,6 +40,7 @@ def test_the_examples_run(page, example_fit, tmp_path, monkeypatch, caplog):
     names = {}
     for code in examples(page):
         exec(compile(code, page.name, "exec"), names)
+    pyplot.close("all")
     assert not [record for record in caplog.records if record.levelno >= logging.ERROR]
     if page.name == "another-disease.md":
         effects, truth = names["fit"].effects(), names["simulation"].effects().iloc[0]

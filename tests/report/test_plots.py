@@ -14,6 +14,7 @@ from tests.report.conftest import DOLLARS, FORMULA, HTML, texts
 
 
 def test_effects_draws_its_table_on_the_given_axes(example_fit):
+    pyplot.close("all")
     before, ax = matplotlib.rcParams.copy(), pyplot.subplots()[1]
     assert plot.effects(example_fit, ax=ax) is ax
     table, effects = plot.table(ax), example_fit.effects()
