@@ -13,6 +13,7 @@ import time
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 import npistan
 from benchmarks.measuring import measured
@@ -53,6 +54,7 @@ def simulated(n_regions: int, n_days: int) -> npistan.Study:
 
 def one_size(n_regions: int, n_days: int) -> dict[str, float]:
     simulated(2, 50)
+    threadpool_limits(1)  # as in a fit
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     setup = for_fitting(set_up(simulated(n_regions, n_days)))
     began = time.process_time()

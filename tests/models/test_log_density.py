@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 from npistan import delays, priors
 from npistan._engine.density import Density
@@ -67,7 +68,7 @@ def frame_of(model):
         value, slope = model.density.gradient(q)
         return value, slope[structure.order]
 
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), threadpool_limits(1):
         return Framing(gradient, structure, hints, np.random.default_rng(0)).finished()
 
 
