@@ -1,5 +1,6 @@
 """A condition as a job in a run folder: named by its content, and with all that it needs."""
 
+import functools
 import hashlib
 import json
 from dataclasses import dataclass, field
@@ -7,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from npistan._checks.stored import read_panel, write_panel
+from npistan._engine.program import Program
 from npistan._errors import NpistanError
-from npistan._model.catalog import find_model, model_names
+from npistan._model.catalog import find_model, header_text, model_names
 from npistan._model.setup import set_up
 from npistan._output import write_text
 from npistan._panel.panel import Panel
@@ -60,7 +62,7 @@ def store(condition: Condition, folder: Path | None) -> str:
         content |= study.model_dump(mode="json", include={"regression", "generation_interval"})
     else:
         setup = set_up(study, panel)
-        panel, source = setup.panel, setup.model.program.source
+        panel, source = setup.panel, _known_source(setup.model.program, folder)
         content |= setup.study.model_dump(mode="json", include=DECISIVE) | {"stan": source}
     content["delays"] = [study.delay(outcome).model_dump(mode="json") for outcome in panel.outcomes]
     content["panel"] = panel.fingerprint(), sorted(study.preprocess.leave_out)
@@ -107,6 +109,26 @@ def stored_job(path: Path) -> tuple[Study, str | None]:
         outcomes = find_model(study.model if shipped else copy).header.outcomes
         study = study.replace(model=copy, outcomes=outcomes or study.outcomes)
     return study, None
+
+
+def _known_source(program: Program, folder: Path | None) -> str:
+    """The source, or one in the folder that means the same, so that its fits are kept.
+
+    Every model includes all shared functions, and a release may change some that it does not use.
+    """
+    source = program.source
+    if folder is None or (folder / "inputs" / f"{_digest(source.encode())}.stan").exists():
+        return source
+    stored = (
+        path.read_bytes().decode(errors="replace") for path in sorted(folder.glob("inputs/*.stan"))
+    )
+    return next((own for own in stored if _meaning(own) == _meaning(source)), source)
+
+
+@functools.lru_cache(maxsize=64)
+def _meaning(source: str) -> tuple[str, list[str]]:
+    program = Program(source)
+    return header_text(program), program.used_code()
 
 
 def _digest(content: bytes) -> str:

@@ -1,5 +1,6 @@
 """A Stan program as text: its includes, blocks and top-level declarations."""
 
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,6 +11,8 @@ from npistan._errors import NpistanError
 
 INCLUDE = re.compile(r"^\s*#include\s+[\"<]?([^\s\">]+)[\">]?")
 COMMENT = re.compile(r'"[^"\n]*"|//[^\n]*|/\*.*?\*/', re.DOTALL)
+TOKEN = re.compile(r'"[^"\n]*"|[\w.]+|\S')
+DENSITY_SUFFIX = re.compile(r"_(lu?p[dm]f|lc?cdf|cdf)$")  # `y ~ f()` calls f_lpdf and its kin
 TYPES = (
     "int|real|complex\\w*|vector|row_vector|matrix|simplex|unit_vector|ordered|positive_ordered|"
     "sum_to_zero_\\w+|cholesky_factor_\\w+|co(?:v|rr)_matrix|\\w+_stochastic_matrix"
@@ -55,6 +58,19 @@ class Program:
         """The variables that the given blocks declare at their top level, in order."""
         statements = (s for block in blocks for s in _split(self.blocks.get(block, ""), ";"))
         return {found.name: found for text in statements for found in _declarations(text.strip())}
+
+    def used_code(self) -> list[str]:
+        """The tokens that can bear on a result: no comments, and no function that is never used."""
+        blocks = dict(self.blocks)
+        unused = [TOKEN.findall(text) for text in _split(blocks.pop("functions", ""), ";")]
+        tokens = [t for name, body in blocks.items() for t in (name, *TOKEN.findall(body))]
+        while True:
+            names = {DENSITY_SUFFIX.sub("", token) for token in tokens}
+            used = [own for own in unused if _function_name(own) in names]
+            if not used:
+                return tokens
+            unused = [own for own in unused if own not in used]
+            tokens += [token for own in used for token in own]
 
     def explain(self, message: str) -> str:
         """One of Stan's messages, with its line numbers turned into the files' own."""
@@ -102,6 +118,13 @@ def _split(code: str, separator: str) -> list[str]:
             pieces.append(code[start : found.end() - (mark == separator)])
             start = found.end()
     return [*pieces, code[start:]]
+
+
+def _function_name(tokens: list[str]) -> str:
+    """The word before the parenthesis that opens the arguments, without a density's suffix."""
+    pairs = itertools.pairwise(tokens)
+    name = next((a for a, b in pairs if b == "(" and a.isidentifier() and a != "tuple"), "")
+    return DENSITY_SUFFIX.sub("", name)
 
 
 def _enclosed(text: str, opening: str, closing: str) -> tuple[str, str]:

@@ -61,11 +61,15 @@ def model_path(name: str) -> Path:
     return shipped("stan") / f"{ALIASES.get(name, (name,))[0]}.stan"
 
 
+def header_text(program: Program) -> str:
+    return "\n".join(re.findall(r"(?m)^//!(.*)$", program.source))
+
+
 def find_model(name: str, program: Program | None = None) -> Model:
     """The model of that name or path; ``program`` stands in for its file."""
     program = program or Program.read(model_path(name), [shipped("stan")])
     try:
-        header = Header(**tomllib.loads("\n".join(re.findall(r"(?m)^//!(.*)$", program.source))))
+        header = Header(**tomllib.loads(header_text(program)))
     except (tomllib.TOMLDecodeError, NpistanError) as error:
         raise NpistanError(f"{name}, in the lines that start with //!: {error}") from error
     if name in ALIASES:

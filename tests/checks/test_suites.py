@@ -70,6 +70,34 @@ def test_content_identifies_a_condition(study, tmp_path):
     assert len(set(map(key, others))) == len(others)
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "is_kept"),
+    [
+        ("model {", "// A remark\nmodel  {", True),
+        ("return x / 3;", "return x / 4;", True),  # in a function that nothing calls
+        ("return x / 2;", "return x / 4;", False),  # in one that a density calls
+        ("half(s)", "third(s)", False),
+        ('family = "default"', 'family = "other"', False),
+    ],
+)
+def test_fits_are_kept_if_only_unused_stan_changes(study, tmp_path, old, new, is_kept):
+    own = """real half(real x) { return x / 2; }
+        real third(real x) { return x / 3; }
+        real narrow_lpdf(vector y, real s) { return normal_lpdf(y | 0, half(s)); }
+    }
+    data {"""
+    model = npistan.new_model(tmp_path / "copy")
+    text = model.read_text().replace("}\ndata {", own).replace("normal(0, noise_sd)", "narrow(1)")
+    keys = []
+    for version in (text, text.replace(old, new)):
+        model.write_text(version)
+        plan = npistan.sensitivity(
+            study.change(model=model), tmp_path / "run", analyses=["regions"], runner=PLAN
+        )
+        keys.append(set(plan.conditions()["key"]))
+    assert old in text and keys[0] & keys[1] == (keys[0] if is_kept else set())
+
+
 def test_failed_and_unconverged_fits_are_marked(tmp_path):
     """Also: the folder keeps its own copies of the data and of an edited model."""
     tiny_panel().to_frame().to_csv(tmp_path / "data.csv", index=False)
