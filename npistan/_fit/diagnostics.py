@@ -54,16 +54,17 @@ def judge(table: pd.DataFrame, divergences: int, chains: int, sampler: Sampler) 
     most = np.where(is_effect, sampler.max_rhat, max(OTHER_RHAT, sampler.max_rhat))
     least = sampler.min_ess * np.where(is_effect, 1, OTHER_ESS_SHARE)
     lack = np.maximum(least / ess.clip(lower=1), (r_hat - 1) / (most - 1)).sort_values()[::-1]
-    harmless = (
-        ~is_effect & (r_hat < STUCK_RHAT) & (ess > sampler.min_ess * table["correlation"] ** 2)
-    )
+    harm = np.maximum(
+        sampler.min_ess * table["correlation"] ** 2 / ess.clip(lower=1),
+        (r_hat - 1) / (STUCK_RHAT - 1),
+    ).mask(is_effect, np.inf)
     failing = lack[lack >= 1].index
 
     def named(names: pd.Index) -> str:
         return listing((f"{n} (R-hat {r_hat[n]:.3f}, ESS {ess[n]:.0f})" for n in names), 3)
 
     problems, advice = [], []
-    if len(bad := failing[~harmless[failing]]) or table.empty:
+    if len(bad := failing[harm[failing] >= 1]) or table.empty:
         problems.append(f"the chains have not mixed for {named(bad) or 'any parameter'}")
         advice.append(
             f"Effects need R-hat below {sampler.max_rhat} and an ESS of {sampler.min_ess:.0f}: "
@@ -78,7 +79,7 @@ def judge(table: pd.DataFrame, divergences: int, chains: int, sampler: Sampler) 
     if chains < 2:
         problems.append("one chain cannot show convergence")
         advice.append("Run at least 2 chains.")
-    shortfall = float(lack[bad].max()) if len(bad) else 0.0
+    shortfall = float(np.minimum(lack, harm)[bad].max()) if len(bad) else 0.0
     if problems:
         summary = f"NOT CONVERGED: {'; '.join(problems)}. {' '.join(advice)}"
         return Verdict(problems, shortfall, summary)

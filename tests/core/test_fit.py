@@ -156,6 +156,13 @@ def test_the_verdict(effect, other, divergences, chains, says):
     assert bool(verdict.problems) == says.startswith("NOT")
 
 
+@pytest.mark.parametrize(("correlation", "wanted"), [(0.3, 400 * 0.3**2 / 20), (0.9, 100 / 20)])
+def test_a_slow_parameter_asks_only_for_the_draws_that_would_pass(correlation, wanted):
+    rows = {"alpha": (1.002, 900, 1.0, True), "gi_sd": (1.1, 20, correlation, False)}
+    table = pd.DataFrame(rows.values(), rows, ["r_hat", "ess_bulk", "correlation", "is_effect"])
+    assert judge(table, 0, 4, npistan.Sampler()).shortfall == pytest.approx(wanted)
+
+
 @pytest.fixture
 def table(tmp_path):
     frame = small_panel().to_frame().drop(columns="tested").rename(columns={"masks": "=masks"})
