@@ -71,17 +71,10 @@ class Chains:
         self._depth = self._sampler.max_depth or max(self._depth, min(self._depth + 1, 10))
 
     def _try_framing(self, hints: Hints, free: np.ndarray) -> Framing | None:
-        def gradient(x: np.ndarray) -> tuple[float, np.ndarray]:
-            q = hints.start.copy()
-            q[structure.order] = x
-            value, slope = self._density.gradient(q)
-            return value, slope[structure.order]
-
         log.info("Building the frame for %d parameters", free.sum())
         try:
-            structure = Structure.of(hints, free)
             with np.errstate(all="ignore"):
-                return Framing(gradient, structure, hints, self._rng)
+                return Framing(self._density.gradient, hints, free, self._rng)
         except (ArithmeticError, np.linalg.LinAlgError) as error:
             self.notes.append(f"No frame could be built ({error}). Sampling is exact but slow.")
             return None
@@ -98,10 +91,7 @@ class Chains:
             before = self._depth
             self._depth = sampler.max_depth or (8 if self._adapts else wanted)
             may_move = attempt < MOST_WARMUPS and pilot >= 10
-            if (
-                not (may_move and self._recentre(result, OFF_CENTRE * attempt))
-                and self._depth < before + 2
-            ):
+            if not (may_move and self._recentre(result, attempt)) and self._depth < before + 2:
                 break
         if self._adapts:
             outside = (~carried_coordinates(self._density)).sum()
@@ -117,8 +107,8 @@ class Chains:
             self._inv_metric = np.exp(np.log(result.inv_metric).mean(axis=0))
         return result
 
-    def _recentre(self, pilot: Draws, limit: float) -> bool:
-        """Move the frame if the chains are not around its centre; say whether it moved."""
+    def _recentre(self, pilot: Draws, attempt: int) -> bool:
+        """Refit the frame if the chains are not around its centre; say whether it changed."""
         frame, k = self._frame, len(self._frame.root)
         points = self._points(pilot.values)[..., frame.structure.order].reshape(
             -1, len(frame.centre)
@@ -128,11 +118,12 @@ class Chains:
         followed = np.expm1(frame.power * change)
         mean[:k] = frame.centre[:k] + np.log1p(followed.mean(axis=0)) / frame.power
         spread = np.maximum(change.std(axis=0), np.linalg.norm(frame.root, axis=1) / self._speed)
-        if not self._framing or (np.abs(mean - frame.centre)[:k] < limit * spread).all():
+        is_near = (np.abs(mean - frame.centre)[:k] < OFF_CENTRE * attempt * spread).all()
+        if not self._framing or (is_near and (self._framing.is_settled or attempt > 1)):
             return False
         try:
             with np.errstate(all="ignore"):
-                self._framing.recentre(mean)
+                self._framing.recentre(mean, points)
         except (ArithmeticError, np.linalg.LinAlgError):
             return False  # the frame in use is still exact
         self._load()

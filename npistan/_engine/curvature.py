@@ -116,6 +116,20 @@ def factor(curvature: Curvature, structure: Structure) -> tuple[list[Step], np.n
     return earlier + later, (marginal + marginal.T) / 2
 
 
+def drifting(steps: list[Step], drift: np.ndarray) -> list[Step]:
+    """The same steps, with ``drift @ shared`` added to the standard normals that they take."""
+    moved = np.flatnonzero(drift.any(axis=0))
+    result = []
+    for step in steps:
+        size, absent = len(step.weights), np.setdiff1d(moved, step.inputs)
+        inputs = np.r_[step.inputs, absent]
+        weights = np.c_[step.weights, np.zeros((size, len(absent)))]
+        shared = inputs < drift.shape[1]
+        weights[:, shared] += weights[:, :size] @ drift[step.rows, inputs[shared]]
+        result.append(Step(step.rows, inputs, weights))
+    return result
+
+
 def _cholesky(band: np.ndarray) -> np.ndarray:
     """LAPACK's upper banded factor, with as much added to the diagonal as it takes."""
     matrix = np.array(band[:, : len(band)].T[::-1], order="F")

@@ -40,13 +40,17 @@ class Frame:
         """Squeeze the long left tail of the log of an effect with a gamma prior of small shape.
 
         That log is close to ``w(s) = 0.3 s - 2.3 - 4.6 exp(-s)`` of a standard normal s.
+        The same curve shortens the steps in the right tail of a coordinate with a power above 1,
+        where the density is far narrower than at the centre.
         """
         from scipy.special import wrightomega
 
         level = (self.centre[: len(skewed)] + 2.3) / TAIL_SCALE
         tail = skewed * TAIL_SCALE * wrightomega(np.log(4.6 / TAIL_SCALE) - level).real
         own = np.diag(tail > TAIL_SCALE / 10)
-        return replace(self, tail=tail, root=np.where(own, TAIL_SCALE, self.root))
+        bent = self.power > 1  # the curve's slope at the centre is then 2
+        root = np.where(own, TAIL_SCALE, self.root) / (1 + bent[:, None])
+        return replace(self, tail=np.where(bent, TAIL_SCALE, tail), root=root)
 
     @cached_property
     def block_of(self) -> np.ndarray:

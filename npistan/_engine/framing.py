@@ -2,15 +2,17 @@
 
 First comes the mode given the scale parameters, whose joint mode would be degenerate. Then Newton
 steps on averages over draws from the frame move every parameter to where its mass is. Hessians
-are always taken at a mode, where they are positive definite.
+are taken at a mode, where they are positive definite. Where that leaves the frame far from the
+posterior, the chains' first draws give a better centre and a mean Hessian.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from npistan._engine.curvature import Gradient, bandwidth, factor, measure
+from npistan._engine.curvature import Curvature, Gradient, bandwidth, drifting, factor, measure
 from npistan._engine.frame import LINEAR, Frame
+from npistan._engine.moments import moments
 from npistan._engine.structure import Hints, Structure
 
 MOST_NEWTON_STEPS = 60
@@ -19,31 +21,53 @@ FIRST_SD = 0.2  # of a shared coordinate, at most, until its curvature has been 
 LEAST_PRECISION = 0.4  # limits how fast the root can widen
 MOST_SWING = 0.5  # the sd of anything that the frame exponentiates
 REACH = 2.0  # of one Newton step in a block; a shared coordinate moves a quarter as far
+MOST_MISFIT = 0.02  # the blocks' mean raw gradient, squared, per coordinate
+N_HESSIANS = 16
+MODE_SHARE = 0.2  # of a mean Hessian; keeps it positive definite where counts are few
 
 
 class Framing:
     """Builds ``frame``, and can move it later. Raises ArithmeticError if the model defeats it."""
 
     def __init__(
-        self, gradient: Gradient, structure: Structure, hints: Hints, rng: np.random.Generator
+        self, gradient: Gradient, hints: Hints, free: np.ndarray, rng: np.random.Generator
     ) -> None:
+        """``gradient`` is in the model's coordinates; those not ``free`` stay at their start."""
+        structure = Structure.of(hints, free)
         shared, start = structure.order[: structure.n_shared], hints.start[structure.order]
-        self._gradient, self._rng = gradient, rng
-        self._apart = hints.tail[shared] > 0
-        self._width = bandwidth(gradient, start, structure)
+        self._gradient, self._rng = _in_order(gradient, hints.start, structure.order), rng
+        self._apart, self._held = hints.tail[shared] > 0, hints.held[shared]
+        self._width = bandwidth(self._gradient, start, structure)
         power = np.where(hints.power[shared], hints.power[shared], LINEAR)
         self._mode = replace(Frame.identity(structure, start), power=power)
+        self._drift = np.zeros((len(start), len(shared)))
+        self._misfit = np.inf
         added = hints.curvature[shared]
-        precision = self._climb(added) + np.diag(added)
+        precision = self._climb(added)[1] + np.diag(added)
         self.frame = replace(self._mode, root=_root(self._decoupled(precision), FIRST_SD**-2))
         self._settle(move=True)
 
     def finished(self) -> Frame:
         return self.frame.with_tails(self._apart)
 
-    def recentre(self, centre: np.ndarray) -> None:
-        """Move the frame to a mean of posterior draws."""
-        self._move(centre)
+    @property
+    def is_settled(self) -> bool:
+        """Whether the Newton steps came to rest, as far as draws from the frame can tell."""
+        return self._misfit < MOST_MISFIT
+
+    def recentre(self, centre: np.ndarray, draws: np.ndarray) -> None:
+        """Fit the frame to posterior draws, one in each row, and move it to their mean."""
+        curvature, structure = self._move(centre), self.frame.structure
+        if not self.is_settled:
+            weight = MODE_SHARE
+            for x in draws[np.linspace(0, len(draws) - 1, N_HESSIANS).astype(int)]:
+                weight += (share := (1 - MODE_SHARE) / N_HESSIANS)
+                own = measure(self._gradient, x, structure, self._width)
+                curvature = curvature.mixed(own, share / weight)
+            self._mode = replace(self._mode, steps=factor(curvature, structure)[0])
+            self._drift[:] = 0
+            spread = 0 * self.frame.log_spread
+            self.frame = replace(self.frame, steps=self._mode.steps, log_spread=spread)
         self._settle(move=False)
 
     def _settle(self, move: bool) -> None:
@@ -60,19 +84,22 @@ class Framing:
             if (size < 1 or not move) and change < 1.3:
                 break
 
-    def _move(self, centre: np.ndarray) -> None:
+    def _move(self, centre: np.ndarray) -> Curvature:
+        """Returns the curvature at the blocks' new mode."""
         k = len(self.frame.root)
         shift = np.zeros((len(centre), 1))
         shift[:k, 0] = (centre - self._mode.centre)[:k]
         mode = replace(self._mode, root=np.eye(k))
         self._mode = replace(mode, centre=mode.centre + mode.displacement(shift)[:, 0])
-        self._climb(np.zeros(k))
-        self.frame = replace(self.frame, centre=centre, steps=self._mode.steps)
+        curvature = self._climb(np.zeros(k))[0]
+        steps = drifting(self._mode.steps, self._drift)
+        self.frame = replace(self.frame, centre=centre, steps=steps)
+        return curvature
 
-    def _climb(self, added: np.ndarray) -> np.ndarray:
+    def _climb(self, added: np.ndarray) -> tuple[Curvature, np.ndarray]:
         """Take the blocks, and shared coordinates with ``added`` curvature, to their mode.
 
-        Returns the precision of the shared coordinates there.
+        Returns the curvature there, and the precision of the shared coordinates.
         """
         mode, moving = self._mode, np.ix_(added > 0, added > 0)
         for _ in range(MOST_NEWTON_STEPS):
@@ -94,27 +121,34 @@ class Framing:
             if not promised > 0.02 * mode.block_sizes.sum() + 2 or not gain > 0.01:
                 break
         self._mode = mode
-        return marginal
+        return curvature, marginal
 
     def _refine(self) -> tuple[np.ndarray | None, float, float]:
-        """Correct the root and the spreads, and propose a step for the centre.
+        """Correct the root, the spreads and the drift, and propose a step for the centre.
 
         Also returns the step's size in standard deviations, and the largest log change of a
         precision. There is no step if the frame was too wide to trust its draws.
         """
         frame = self.frame
         k, sizes = len(frame.root), frame.block_sizes[:, None]
-        if (found := _moments(self._gradient, frame, self._rng)) is None:
+        if (found := moments(self._gradient, frame, self._rng)) is None:
             self.frame = replace(frame, root=frame.root / 2, log_spread=frame.log_spread - 0.3)
             return None, np.inf, np.inf
-        mean, precision, stretch, coupling = found
-        stiffness = (1 - stretch / sizes).clip(0.25)  # 1 where a block's spread is right
-        change = coupling / (2 * sizes * stiffness) * ~self._apart
-        precision = self._decoupled((precision + precision.T) / 2 - coupling.T @ change)
+        stiffness = (1 - found.stretch / sizes).clip(0.25)  # 1 where a block's spread is right
+        change = found.coupling / (2 * sizes * stiffness) * ~self._apart
+        precision = self._decoupled(found.precision - found.coupling.T @ change)
         values = np.linalg.eigvalsh(precision).clip(LEAST_PRECISION)
         if values.max(initial=0) > 10:
             self.frame = replace(frame, root=frame.root @ _root(precision, 1))
             return None, np.inf, np.inf
+
+        mean, drift = found.mean, found.drift * ~self._apart
+        self._misfit = frame.by_block(mean**2).sum() / max(sizes.sum(), 1)
+        marginal = precision - drift.T @ drift
+        if drift.any() and np.linalg.eigvalsh(marginal).min() > 0:  # or else it is mostly noise
+            self._drift += frame.spread(0 * mean) * drift @ np.linalg.inv(frame.root)
+            frame = replace(frame, steps=drifting(self._mode.steps, self._drift))
+            precision, mean = marginal, np.r_[mean[:k] + drift.T @ mean, mean[k:]]
 
         rescale = _root(precision, LEAST_PRECISION)
         root = frame.root @ rescale
@@ -126,6 +160,9 @@ class Framing:
         raw = mean / frame.for_coordinates(stiffness.clip(1))
         raw /= frame.for_coordinates(np.sqrt(frame.by_block(raw**2) / sizes).clip(1))
         shared = rescale @ raw[:k]
+        if self._held.any():  # the best step that leaves those coordinates alone
+            held = frame.root[self._held] @ rescale
+            shared -= np.linalg.pinv(held) @ held @ shared
         raw[:k] = rescale @ shared
         step = frame.displacement(_within_reach(frame, raw * frame.spread(0 * raw)))[:, 0]
         return step, np.abs(shared).max(initial=0), np.abs(np.log(values)).max(initial=0)
@@ -134,6 +171,16 @@ class Framing:
         """A skewed coordinate must not drag other shared ones along its long tail."""
         linked = np.outer(~self._apart, ~self._apart) | np.eye(len(precision), dtype=bool)
         return np.where(linked, precision, 0)
+
+
+def _in_order(gradient: Gradient, start: np.ndarray, order: np.ndarray) -> Gradient:
+    def reordered(x: np.ndarray) -> tuple[float, np.ndarray]:
+        q = start.copy()
+        q[order] = x
+        value, slope = gradient(q)
+        return value, slope[order]
+
+    return reordered
 
 
 def _root(precision: np.ndarray, least: float) -> np.ndarray:
@@ -152,31 +199,3 @@ def _within_reach(frame: Frame, raw: np.ndarray) -> np.ndarray:
     shortened = raw / (longest / REACH).clip(1)[frame.block_of, None]
     shortened[frame.structure.loose] = 0
     return shortened
-
-
-def _moments(
-    gradient: Gradient, frame: Frame, rng: np.random.Generator
-) -> tuple[np.ndarray, ...] | None:
-    """Averages over draws from the frame; None if most draws have no finite density.
-
-    They are: the raw gradient; minus its slope in the shared variables; the gradient in each
-    block's log spread; and that gradient's slope. The draws come in fours, with both signs of the
-    shared part and of the rest, so that most of their noise cancels.
-    """
-    k = len(frame.root)
-    n = max(24, k + 8)
-    design = np.linalg.qr(rng.normal(size=(n, k)))[0].T * np.sqrt(n)
-    rest = rng.choice([-1.0, 1.0], (len(frame.centre) - k, n))
-    even, odd, good = np.zeros(1), np.zeros(1), np.ones(n, bool)
-    for a, b in ((1, 1), (1, -1), (-1, 1), (-1, -1)):
-        raw = np.r_[a * design, b * rest]
-        values, slopes = zip(*map(gradient, frame.points(raw).T), strict=True)
-        both = np.concatenate(frame.raw_gradient(np.transpose(slopes), raw)) / 4
-        good &= np.isfinite(values) & np.isfinite(both).all(axis=0)
-        even, odd = even + both, odd + a * both
-    if good.mean() < 0.5:
-        return None
-    mean = even[:, good].mean(axis=1, keepdims=True)
-    slope = odd[:, good] @ design.T[good] / good.sum()
-    size = len(frame.centre)
-    return mean[:size], -slope[:k], mean[size:], slope[size:]

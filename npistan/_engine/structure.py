@@ -18,6 +18,7 @@ class Hints:
 
     start: np.ndarray
     fixed: np.ndarray  # held at ``start`` for good
+    held: np.ndarray  # shared, and centred at ``start`` until the chains' own draws say better
     loose: np.ndarray  # close to standard normal already
     group: np.ndarray
     sequence: np.ndarray
@@ -29,7 +30,7 @@ class Hints:
     def of(cls, start: np.ndarray) -> "Hints":
         """Everything shared, ready to be filled in."""
         n = len(start)
-        return cls(start, *np.zeros((2, n), bool), *np.full((2, n), -1), *np.zeros((3, n)))
+        return cls(start, *np.zeros((3, n), bool), *np.full((2, n), -1), *np.zeros((3, n)))
 
 
 @dataclass(frozen=True)

@@ -50,8 +50,7 @@ def delay_notes(setup: Setup) -> list[str]:
         for outcome in setup.panel.outcomes
         if is_uncertain(delay := setup.study.delay(outcome)) and delay.family != "negative_binomial"
     ]
-    renews = "w" in setup.model.program.declared("transformed parameters")
-    if setup.study.generation_interval.family != "gamma" and not renews:
+    if setup.study.generation_interval.family != "gamma" and not setup.renews:
         notes.append("Growth follows a gamma with the generation interval's mean and sd.")
     return notes
 
@@ -67,8 +66,7 @@ def _generation(setup: Setup) -> dict[str, Any]:
         )
     mean, sd = (interval.mean, interval.sd) if uncertain else interval.moments()
     weights = interval.probabilities()
-    renews = "w" in setup.model.program.declared("transformed parameters")
-    if renews and weights[0] > 0:
+    if setup.renews and weights[0] > 0:
         raise NpistanError(
             f"generation_interval gives lag 0 a probability of {weights[0]:.3g}, which a renewal "
             "model cannot use. Move it to lag 1, or use a gamma."
@@ -76,7 +74,7 @@ def _generation(setup: Setup) -> dict[str, Any]:
     weights = weights[1:]
     if uncertain and interval.days is None:  # room for the longer intervals that the priors allow
         weights = np.pad(weights, (0, len(weights) // 2))
-    if options.generation_weights == "density" and renews:
+    if options.generation_weights == "density" and setup.renews:
         from scipy import stats
 
         if uncertain:

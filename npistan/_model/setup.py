@@ -35,6 +35,11 @@ class Setup:
     model: Model
     panel: Panel
 
+    @property
+    def renews(self) -> bool:
+        """Whether the model takes the generation interval as weights by lag."""
+        return "w" in self.model.program.declared("transformed parameters")
+
     def declares(self, name: str) -> bool:
         return name in self.model.program.declared("data")
 

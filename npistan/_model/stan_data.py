@@ -33,6 +33,8 @@ def stan_data(setup: Setup, grid: Grid) -> dict[str, Any]:
         since = np.arange(grid.n_days) - grid.seed_day[:, None]
         data["spreading"] = 1.0 * (since >= options.seed_days)
         data["seeding"] = (since >= 0) - data["spreading"]
+    if setup.declares("early_day"):
+        data["early_day"] = _early_days(setup, grid)
     declared = setup.model.program.declared("data")
     for name in set(setup.study.extra) - (set(declared) - set(data)):
         raise NpistanError(
@@ -126,6 +128,16 @@ def _nodes(grid: Grid, pattern_at: np.ndarray) -> dict[str, Any]:
         "anchor_day": grid.anchor + 1,
         "day_node": np.searchsorted(grid.node_days, np.arange(grid.n_days), side="right") + 1,
     }
+
+
+def _early_days(setup: Setup, grid: Grid) -> np.ndarray:
+    """By series and noisy day: 1 if more than a delay's mean plus its sd before any count."""
+    outcome, region, day = cells = count_cells(grid)
+    reach = np.array([sum(setup.study.delay(name).moments()) for name in setup.panel.outcomes])
+    first = np.full(grid.n_series, np.inf)
+    begins = day + 1 - grid.span[cells]
+    np.minimum.at(first, grid.series_of[outcome, region], begins - reach[outcome])
+    return 1.0 * grid.centred * (grid.node_days < first[:, None])
 
 
 def _counts(setup: Setup, grid: Grid) -> dict[str, Any]:

@@ -55,6 +55,7 @@ def hints(setup: Setup, grid: Grid, density: Density) -> Hints:
         if name == "latent":
             hints.sequence[place] = np.nonzero(grid.has_node)[0]
             hints.group[place] = grid.series_region[hints.sequence[place]]
+            hints.loose[place] = _early_nodes(grid, density)[grid.has_node]
         elif {"n_days", "n_patterns", "n_counts", "n_noise"} & set(declared.sizes):
             hints.loose[place] = True
         elif "n_regions" in declared.sizes and index[0].size == place.stop - place.start:
@@ -63,6 +64,10 @@ def hints(setup: Setup, grid: Grid, density: Density) -> Hints:
             hints.group[place] = grid.series_region[index[declared.sizes.index("n_series")]]
         elif name in ("alpha", "share"):
             hints.curvature[place] = EFFECT_CURVATURE
+        if name == "gi_sd" and not setup.renews:  # growth responds to the variance
+            hints.power[place] = 2
+        if name == "gi_sd" and setup.renews and setup.model.header.noise == "daily":
+            hints.held[place] = True  # rough infections bias the steps towards too small a value
         if name == "alpha" and name in rows:
             lower, upper, family, shape = rows[name][0, :4]
             # R responds to an effect itself, not to the log of its distance from a bound.
@@ -94,8 +99,16 @@ def _guesses(setup: Setup, grid: Grid, density: Density, fixed: Values) -> Value
     if "fatality_ratio" in rows and "fatality_ratio" not in fixed:
         guesses["fatality_ratio"] = _ratios(setup, grid, rows["fatality_ratio"][0])
     if "latent" in density.coordinates:
-        guesses["latent"] = _latent(setup, grid, guesses)
+        guesses["latent"] = _latent(setup, grid, guesses, _early_nodes(grid, density))
     return guesses
+
+
+def _early_nodes(grid: Grid, density: Density) -> np.ndarray:
+    """By series and node: whether it is standardised noise. See ``guided_r_path``."""
+    early = np.zeros(grid.has_node.shape, bool)
+    if "early_day" in density.data:
+        early[:, 1:] = density.data["early_day"]
+    return early
 
 
 def _ratios(setup: Setup, grid: Grid, prior: np.ndarray) -> np.ndarray:
@@ -105,10 +118,12 @@ def _ratios(setup: Setup, grid: Grid, prior: np.ndarray) -> np.ndarray:
     return ratios.T.clip(*quantile(prior, [0.001, 0.9]))
 
 
-def _latent(setup: Setup, grid: Grid, guesses: Values) -> np.ndarray:
+def _latent(setup: Setup, grid: Grid, guesses: Values, early: np.ndarray) -> np.ndarray:
     level = _log_infections(setup, grid)
     if setup.model.header.noise != "walk":
-        return level[:, np.r_[max(grid.first_noisy - 1, 0), grid.node_days]][grid.has_node]
+        nodes = level[:, np.r_[max(grid.first_noisy - 1, 0), grid.node_days]]
+        nodes[:, 0] = nodes[np.arange(grid.n_series), early.sum(axis=1)]
+        return np.where(early, 0, nodes)[grid.has_node]
     edges = np.r_[grid.node_days, grid.n_days - 1]
     growth = np.diff(level[:, edges]) / np.diff(edges).clip(1)
     effect = grid.from_panel(setup.panel.active)[grid.series_region][:, grid.node_days]

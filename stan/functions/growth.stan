@@ -40,37 +40,58 @@ matrix growth_path(matrix nodes, matrix growth, data int first_noisy,
  * skewness would pin gi_sd. Centred nodes are instead a guide that infections
  * follow closely: a day's noise is gi_mean times the guide's excess growth, less
  * a fifth of the gap so far. The slope from each node to its noise is gi_mean.
+ *
+ * @param early By series and noisy day: 1 until counts begin to inform the
+ *   series. The node of such a day is its noise over `noise_sd`, and the guide
+ *   waits at the first node for infections to reach it.
  */
-matrix noisy_r_path(matrix nodes, vector log_r, data array[] int pattern_at,
-                    real gi_mean, real gi_sd, data int first_noisy,
-                    data int centred) {
+matrix guided_r_path(matrix nodes, vector log_r, data array[] int pattern_at,
+                     real gi_mean, real gi_sd, data int first_noisy,
+                     data int centred, matrix early, real noise_sd) {
   int n = rows(nodes);
   int n_days = size(pattern_at) %/% n;
-  int n_cells = n * n_days;
-  int last_noisy = first_noisy + cols(nodes) - 2;
+  int n_noisy = cols(nodes) - 1;
+  int n_cells = n * n_noisy;
   matrix[n, n_days + 1] path;
   if (centred) {
     real rate = gi_mean / square(gi_sd);
     vector[rows(log_r)] growth = growth_rate(log_r, gi_mean, gi_sd);
-    matrix[n, n_days + 1] guide = growth_path(nodes, by_day(growth, pattern_at, n),
-                                              first_noisy, centred);
-    vector[n_cells] change = to_vector(daily_change(guide));
-    real pull = 0.2 / rate;
-    vector[n] gap = rep_vector(0, n);
-    // Growth plus `rate` on each day, first as the guide has it, then as its log
-    // would be with no gap. Each day's gap takes the place of the first.
-    vector[n + 2 * n_cells] x = append_row(append_row(gap, change + rate),
-      (log(rate) + (log_r / gi_mean - growth) / rate)[pattern_at] + change / rate);
-    for (t in 1 : n_days) {
-      if (t >= first_noisy && t <= last_noisy) {
-        gap += exp(segment(x, n_cells + n * t + 1, n) - pull * gap) - segment(x, n * t + 1, n);
-      }
-      x[(n * t + 1) : (n * t + n)] = gap;
+    array[n_cells] int at = segment(pattern_at, n * (first_noisy - 1) + 1, n_cells);
+    vector[n_cells] waits = to_vector(early);
+    vector[n_cells] own = tail(to_vector(nodes), n_cells);
+    vector[n_cells] levels = own + waits .* (to_vector(rep_matrix(nodes[ : , 1], n_noisy)) - own);
+    vector[n + n_cells] guide = append_row(nodes[ : , 1], levels);
+    // Growth plus `rate` on each noisy day: as the guide has it, and as it would
+    // be with no gap.
+    vector[n_cells] change = levels - head(guide, n_cells);
+    vector[n_cells] guided = change + rate;
+    vector[n_cells] unsteered = exp((log(rate) + log_r / (gi_mean * rate))[at]
+      + ((1 - waits) .* (change - growth[at]) + noise_sd / gi_mean * (waits .* own)) / rate);
+    vector[n_cells] pull = -0.2 / rate * (1 - waits);
+    vector[n] gap = to_matrix(waits .* (guided - unsteered), n, n_noisy) * rep_vector(1, n_noisy);
+    vector[n + n_cells] gaps = append_row(gap, rep_vector(0, n_cells));
+    for (t in 1 : n_noisy) {
+      int today = n * (t - 1) + 1;
+      gap += segment(unsteered, today, n) .* exp(segment(pull, today, n) .* gap)
+             - segment(guided, today, n);
+      gaps[(today + n) : (today + 2 * n - 1)] = gap;
     }
-    path = guide + to_matrix(head(x, n + n_cells), n, n_days + 1);
+    path = growth_path(to_matrix(guide + gaps, n, n_noisy + 1), by_day(growth, pattern_at, n),
+                       first_noisy, centred);
   } else {
     vector[n_cells] noisy = log_r[pattern_at] + tail(to_vector(nodes), n_cells);
-    path = running_sum(nodes[ : , 1], to_matrix(growth_rate(noisy, gi_mean, gi_sd), n, n_days));
+    // Assigned by range, or the embedded engine loses its size and takes a slow path.
+    vector[n_cells] growth;
+    growth[1 : n_cells] = growth_rate(noisy, gi_mean, gi_sd);
+    path = running_sum(nodes[ : , 1], to_matrix(growth, n, n_days));
   }
   return path;
+}
+
+/** `guided_r_path` with no early days, which samples more slowly. */
+matrix noisy_r_path(matrix nodes, vector log_r, data array[] int pattern_at,
+                    real gi_mean, real gi_sd, data int first_noisy,
+                    data int centred) {
+  matrix[rows(nodes), cols(nodes) - 1] none = rep_matrix(0, rows(nodes), cols(nodes) - 1);
+  return guided_r_path(nodes, log_r, pattern_at, gi_mean, gi_sd, first_noisy, centred, none, 1);
 }

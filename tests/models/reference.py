@@ -38,9 +38,13 @@ def log_prior(prior, x, n_npis=1):
 
 
 class Reference:
-    """``study`` has all its defaults filled in; ``lead`` days precede the panel."""
+    """``study`` has all its defaults filled in; ``lead`` days precede the panel.
 
-    def __init__(self, study, panel, family, lead):
+    ``early`` says whether the nodes of days long before any count are standardised noise.
+    """
+
+    def __init__(self, study, panel, family, lead, early=False):
+        self.early = early
         self.study, self.panel, self.family, self.lead = study, panel, family, lead
         self.n_days = lead + len(panel.dates)
         self.active = panel.active[:, np.maximum(np.arange(self.n_days) - lead, 0)]
@@ -70,7 +74,7 @@ class Reference:
             noise[days] = [next(shocks) for _ in days]
             if days:
                 total += stats.norm.logpdf(noise[days], 0, p["noise_sd"]).sum()
-                total += self.log_slope(p, days)
+                total += self.log_slope(p, s, days)
             infections = self.infections(p, s, noise)
             total += sum(self.log_likelihood(p, o, region, infections) for o in outcomes)
         assert next(shocks, None) is None
@@ -128,11 +132,16 @@ class Reference:
         w = np.diff(np.r_[0, 0, law.cdf(np.arange(1, interval.days) + 0.5)])
         return np.r_[shift, w / w.sum()]
 
-    def log_slope(self, p, days):
+    def log_slope(self, p, s, days):
         if self.family == "autocorrelated-noise":
             return 0.5 * np.log(1 - p["rho"] ** 2)
         if self.family == "noisy-r":
-            return len(days) * np.log(p["gi_mean"])
+            region, (o,) = self.series[s]
+            first = np.flatnonzero(~np.isnan(self.panel.counts[o, region]))[0]
+            first += self.lead + 1 - self.panel.span[o, region, first]
+            mean, sd = self.study.delay(self.panel.outcomes[o]).moments()
+            is_early = self.early & (np.array(days) < first - mean - sd)
+            return np.log(np.where(is_early, p["noise_sd"], p["gi_mean"])).sum()
         return 0.0
 
     def infections(self, p, s, noise):

@@ -1,6 +1,7 @@
 """Stan's log densities against the NumPy reference, with and without the frame."""
 
 import dataclasses
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,11 +11,12 @@ from npistan import delays, priors
 from npistan._engine.density import Density
 from npistan._engine.framed import frame_data, framed_program
 from npistan._engine.framing import Framing
-from npistan._engine.structure import Structure
 from npistan._panel.panel import changed
 from tests.models.reference import Reference
 from tests.support import FILES, prepared, small_panel
 
+NOISY = ["default", "noisy-r", "autocorrelated-noise", "renewal", "random-walk"]
+FIRST_NOISY_R = Path(__file__).with_name("first-noisy-r.stan")  # as `new-model` once copied it
 FIXED_DELAYS = {
     "cases": [0.1, 0.2, 0.4, 0.3],
     "deaths": delays.Sum(
@@ -47,29 +49,26 @@ SETTINGS = {
 }
 
 
+def reference_of(model):
+    setup = model.setup
+    family, early = setup.model.header.family, setup.declares("early_day")
+    return Reference(setup.study, setup.panel, family, model.grid.lead, early)
+
+
 def reference_density(model, q):
     """In unconstrained coordinates: the slopes of Stan's bounds are found by differences."""
-    setup, density = model.setup, model.density
+    density = model.density
     flat = [
         np.concatenate([v.ravel() for v in density.constrain(q + h).values()])
         for h in (1e-3, -1e-3)
     ]
-    reference = Reference(setup.study, setup.panel, setup.model.header.family, model.grid.lead)
-    return reference.log_density(density.outputs(q)) + np.log(flat[0] - flat[1]).sum()
+    return reference_of(model).log_density(density.outputs(q)) + np.log(flat[0] - flat[1]).sum()
 
 
 def frame_of(model):
-    hints = model.hints
-    structure = Structure.of(hints, ~hints.fixed)
-
-    def gradient(x):
-        q = hints.start.copy()
-        q[structure.order] = x
-        value, slope = model.density.gradient(q)
-        return value, slope[structure.order]
-
+    hints, rng = model.hints, np.random.default_rng(0)
     with np.errstate(all="ignore"), threadpool_limits(1):
-        return Framing(gradient, structure, hints, np.random.default_rng(0)).finished()
+        return Framing(model.density.gradient, hints, ~hints.fixed, rng).finished()
 
 
 def assert_matches_reference(model, framed):
@@ -95,7 +94,7 @@ def assert_matches_reference(model, framed):
 def test_every_model_matches_numpy(model, settings, framed, capfd):
     panel = small_panel(weekly="weekly" in settings)
     assert_matches_reference(prepared(panel, model=model, **SETTINGS[settings]), framed)
-    assert "interpreter" not in capfd.readouterr().err  # the embedded engine's slow path
+    assert "interpreter" not in "".join(capfd.readouterr())  # the embedded engine's slow path
 
 
 @pytest.mark.parametrize(
@@ -105,6 +104,25 @@ def test_models_of_one_outcome_match_numpy(model):
     one = prepared(small_panel(), model=model)
     assert one.setup.panel.outcomes == ["cases" if "cases" in model else "deaths"]
     assert_matches_reference(one, framed=False)
+
+
+@pytest.mark.parametrize("settings", SETTINGS)
+def test_a_copy_of_an_earlier_model_file_keeps_its_density(settings):
+    panel = small_panel(weekly="weekly" in settings)
+    assert_matches_reference(prepared(panel, model=FIRST_NOISY_R, **SETTINGS[settings]), True)
+
+
+@pytest.mark.parametrize("quiet_days", [(0, 0), (4, 3), (25, 0), (2, 30)])
+def test_noisy_r_with_counts_that_start_late_matches_numpy(quiet_days):
+    """Early days end before, among or after the noisy ones; the first region has none."""
+    counts = small_panel().counts.copy()
+    counts[:, 1, :35] = counts[:, 2, :22] = np.nan
+    options, own = {"lead_in": 0, "quiet_days": quiet_days}, {"noise_sd": priors.HalfNormal(sd=1)}
+    model = prepared(
+        changed(small_panel(), counts=counts), model="noisy-r", options=options, priors=own
+    )
+    assert model.hints.loose.any() == (quiet_days[0] < 25)
+    assert_matches_reference(model, framed=True)
 
 
 @pytest.mark.parametrize("outcome", ["cases", "deaths"])
@@ -119,6 +137,7 @@ def test_random_walk_of_one_outcome_and_another_period(outcome):
         ("brauner", "default", False),
         ("brauner", "default", True),
         ("brauner", "renewal", False),
+        ("brauner", "noisy-r", True),
         ("brauner", "autocorrelated-noise", False),
         ("brauner-science", None, False),
         ("sharma-arxiv", "renewal-deaths-no-noise", False),
@@ -140,8 +159,16 @@ def test_a_long_series_has_a_banded_frame_that_is_still_exact():
     assert_matches_reference(model, framed=True)
 
 
-def test_the_frames_log_slope_is_its_jacobian():
-    model = prepared(small_panel(), model="flaxman", options={"regional_npis": ["lockdown"]})
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"model": "flaxman", "options": {"regional_npis": ["lockdown"]}},
+        {"model": "noisy-r", "outcomes": ["cases"]},
+    ],
+    ids=["long tails", "powers and drift"],
+)
+def test_the_frames_log_slope_is_its_jacobian(changes):
+    model = prepared(small_panel(), **changes)
     frame, rng = frame_of(model), np.random.default_rng(2)
     assert frame.tail.any() and np.abs(frame.slopes).max() > 0.01
     gaps = []
@@ -153,10 +180,10 @@ def test_the_frames_log_slope_is_its_jacobian():
 
 
 @pytest.mark.parametrize(
-    "family", ["default", "noisy-r", "autocorrelated-noise", "renewal", "random-walk"]
+    "options", [{"lead_in": 0, "quiet_days": (3, 2)}, {"lead_in": 40}], ids=["quiet", "lead-in"]
 )
-def test_the_references_slope_from_nodes_to_noise_is_the_true_jacobian(family):
-    options = {"lead_in": 0, "quiet_days": (3, 2)}
+@pytest.mark.parametrize("family", [*NOISY, FIRST_NOISY_R], ids=[*NOISY, "first noisy-r"])
+def test_the_references_slope_from_nodes_to_noise_is_the_true_jacobian(family, options):
     model = prepared(small_panel(regions=["a"]), model=family, outcomes=["deaths"], options=options)
     density, at = model.density, model.density.coordinates["latent"]
     q = model.hints.start + np.random.default_rng(0).normal(0, 0.1, density.size)
@@ -166,8 +193,7 @@ def test_the_references_slope_from_nodes_to_noise_is_the_true_jacobian(family):
         return np.r_[values["log_seed"], values["noise"]]
 
     jacobian = [(innovations(q + h) - innovations(q - h)) / 2e-6 for h in 1e-6 * np.eye(len(q))[at]]
-    reference = Reference(model.setup.study, model.setup.panel, family, 0)
-    wanted = reference.log_slope(density.outputs(q), range(len(jacobian) - 1))
+    wanted = reference_of(model).log_slope(density.outputs(q), 0, model.grid.node_days)
     assert np.linalg.slogdet(jacobian)[1] == pytest.approx(wanted, abs=1e-5)
 
 

@@ -92,7 +92,7 @@ def test_simulation_runs_the_reference_equations(model, capfd):
             np.testing.assert_allclose(
                 simulation.trajectories["expected"][1, o, region], wanted, rtol=1e-7
             )
-    assert "interpreter" not in capfd.readouterr().err
+    assert "interpreter" not in "".join(capfd.readouterr())
 
 
 def test_prior_draws_follow_the_priors():

@@ -1,0 +1,71 @@
+"""What a frame learns, on densities whose best frame is known."""
+
+import numpy as np
+import pytest
+
+from npistan._engine import framing
+from npistan._engine.framing import Framing
+from npistan._engine.structure import Hints
+
+N_BLOCKS = 60
+
+
+def built(gradient, block_size, held=False):
+    """Two shared coordinates, then the blocks."""
+    hints = Hints.of(np.zeros(2 + N_BLOCKS * block_size))
+    hints.group[2:] = np.repeat(np.arange(N_BLOCKS), block_size)
+    hints.held[0] = held
+    return Framing(gradient, hints, ~hints.fixed, np.random.default_rng(0))
+
+
+def test_blocks_follow_a_mean_effect_that_is_zero_at_the_mode():
+    """Each block's level is normal around 0.3 * shared[0] * the mean square of its noise."""
+
+    def gradient(q):
+        blocks = q[2:].reshape(N_BLOCKS, -1)
+        level, noise = blocks[:, 0], blocks[:, 1:]
+        square = (noise**2).mean(axis=1)
+        rest = level - 0.3 * q[0] * square
+        slope = np.c_[-rest, noise * (0.6 * q[0] * rest[:, None] / noise.shape[1] - 1)]
+        value = -(q[:2] @ q[:2] + rest @ rest + (noise**2).sum()) / 2
+        return value, np.r_[0.3 * rest @ square - q[0], -q[1], slope.ravel()]
+
+    frame = built(gradient, 21).frame
+    raw = np.zeros((len(frame.centre), 1))
+    raw[0] = 1
+    moved = frame.displacement(raw)[:, 0]
+    assert moved[2::21].mean() / moved[0] == pytest.approx(0.3, abs=0.03)
+
+
+def test_draws_give_a_correlation_that_is_zero_at_the_mode(monkeypatch):
+    """In each block a is standard normal, and b is normal around a cubed over 4."""
+
+    def gradient(q):
+        a, b = q[2::2], q[3::2]
+        rest = b - a**3 / 4
+        slope = np.c_[0.75 * a**2 * rest - a, -rest]
+        return -(q[:2] @ q[:2] + a @ a + rest @ rest) / 2, np.r_[-q[:2], slope.ravel()]
+
+    def correlation(frame):
+        root = frame.displacement(np.eye(len(frame.centre)))
+        return np.diag(np.corrcoef(root[2::2], root[3::2]), N_BLOCKS).mean()
+
+    own = built(gradient, 2)
+    draws = np.random.default_rng(1).normal(size=(80, len(own.frame.centre)))
+    draws[:, 3::2] += draws[:, 2::2] ** 3 / 4
+    own.recentre(draws.mean(axis=0), draws)
+    assert own.is_settled and abs(correlation(own.frame)) < 0.1
+    monkeypatch.setattr(framing, "MOST_MISFIT", 0)
+    own.recentre(draws.mean(axis=0), draws)
+    assert correlation(own.frame) > 0.25
+
+
+@pytest.mark.parametrize(("held", "centre"), [(False, [1, 1]), (True, [0, 0.2])])
+def test_a_held_coordinate_stays_and_the_others_move_to_suit_it(held, centre):
+    precision = 25 * np.linalg.inv([[1, 0.8], [0.8, 1]])
+
+    def gradient(q):
+        slope = np.r_[precision @ (1 - q[:2]), -q[2:]]
+        return (slope[:2] @ (q[:2] - 1) - q[2:] @ q[2:]) / 2, slope
+
+    np.testing.assert_allclose(built(gradient, 1, held).frame.centre[:2], centre, atol=0.02)
