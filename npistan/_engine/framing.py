@@ -21,7 +21,9 @@ FIRST_SD = 0.2  # of a shared coordinate, at most, until its curvature has been 
 LEAST_PRECISION = 0.4  # limits how fast the root can widen
 MOST_SWING = 0.5  # the sd of anything that the frame exponentiates
 REACH = 2.0  # of one Newton step in a block; a shared coordinate moves a quarter as far
-MOST_MISFIT = 0.02  # the blocks' mean raw gradient, squared, per coordinate
+# The squared length of the blocks' mean raw gradient. It is not per coordinate, because a small
+# model loses more to the noise of a mean Hessian than it gains.
+MOST_MISFIT = 100.0
 N_HESSIANS = 16
 MODE_SHARE = 0.2  # of a mean Hessian; keeps it positive definite where counts are few
 
@@ -46,14 +48,10 @@ class Framing:
         precision = self._climb(added)[1] + np.diag(added)
         self.frame = replace(self._mode, root=_root(self._decoupled(precision), FIRST_SD**-2))
         self._settle(move=True)
+        self.is_settled = self._misfit < MOST_MISFIT  # if not, Hessians at a mode will not do
 
     def finished(self) -> Frame:
         return self.frame.with_tails(self._apart)
-
-    @property
-    def is_settled(self) -> bool:
-        """Whether the Newton steps came to rest, as far as draws from the frame can tell."""
-        return self._misfit < MOST_MISFIT
 
     def recentre(self, centre: np.ndarray, draws: np.ndarray) -> None:
         """Fit the frame to posterior draws, one in each row, and move it to their mean."""
@@ -143,7 +141,7 @@ class Framing:
             return None, np.inf, np.inf
 
         mean, drift = found.mean, found.drift * ~self._apart
-        self._misfit = frame.by_block(mean**2).sum() / max(sizes.sum(), 1)
+        self._misfit = frame.by_block(mean**2).sum()
         marginal = precision - drift.T @ drift
         if drift.any() and np.linalg.eigvalsh(marginal).min() > 0:  # or else it is mostly noise
             self._drift += frame.spread(0 * mean) * drift @ np.linalg.inv(frame.root)

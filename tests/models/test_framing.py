@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from npistan._engine import framing
 from npistan._engine.framing import Framing
 from npistan._engine.structure import Hints
 
@@ -37,7 +36,7 @@ def test_blocks_follow_a_mean_effect_that_is_zero_at_the_mode():
     assert moved[2::21].mean() / moved[0] == pytest.approx(0.3, abs=0.03)
 
 
-def test_draws_give_a_correlation_that_is_zero_at_the_mode(monkeypatch):
+def test_draws_give_a_correlation_that_is_zero_at_the_mode():
     """In each block a is standard normal, and b is normal around a cubed over 4."""
 
     def gradient(q):
@@ -55,7 +54,7 @@ def test_draws_give_a_correlation_that_is_zero_at_the_mode(monkeypatch):
     draws[:, 3::2] += draws[:, 2::2] ** 3 / 4
     own.recentre(draws.mean(axis=0), draws)
     assert own.is_settled and abs(correlation(own.frame)) < 0.1
-    monkeypatch.setattr(framing, "MOST_MISFIT", 0)
+    own.is_settled = False
     own.recentre(draws.mean(axis=0), draws)
     assert correlation(own.frame) > 0.25
 
