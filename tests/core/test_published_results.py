@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import npistan
-from benchmarks import calibration
+from benchmarks import calibration, variants
 
 # Brauner et al., Science 2021: medians from the authors' table of combinations
 SCIENCE = {"gatherings_1000": 22.6, "gatherings_100": 34.2, "gatherings_10": 41.8}
@@ -75,6 +75,14 @@ def test_brauner_science(real_data):
     np.testing.assert_allclose(
         fit.effects().loc[list(SCIENCE), "median"], list(SCIENCE.values()), atol=3, rtol=0
     )
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("model", variants.PUBLISHED)
+def test_the_neurips_medians(real_data, model):
+    fit = variants.with_fixed_delays(model)
+    assert_converged(fit)
+    np.testing.assert_allclose(variants.medians(fit), variants.PUBLISHED[model], atol=2.5, rtol=0)
 
 
 @pytest.mark.full
