@@ -8,11 +8,21 @@ vector neg_binomial_delay(real mu, real dispersion, data int n) {
 /**
  * Gamma probabilities of lags 1 to n, rescaled to sum to 1. Lag k holds the
  * mass from k - 0.5 to k + 0.5, and lag 1 everything below 1.5.
+ *
+ * Stan's gradient of gamma_p(shape, x) is NaN above x = 709, which a sampler
+ * meets as a divergence. So x is capped where the result is 1 to rounding. If
+ * sigma is below mu / 20, the shape is capped too, and x is carried over by the
+ * cube-root normal approximation, which is right to about 1e-5.
  */
 vector gamma_delay(real mu, real sigma, data int n) {
+  real full_shape = square(mu / sigma);
+  real shape = fmin(full_shape, 400);
+  vector[n] root = (exp(log(linspaced_vector(n, 1.5, n + 0.5) / mu) / 3) - 1 + 1 / (9 * full_shape))
+                   * sqrt(full_shape / shape) + 1 - 1 / (9 * shape);
+  vector[n] x = fmin(shape * fmax(root .* square(root), 1e-9), shape + 10 * sqrt(shape) + 40);
   vector[n + 1] below = rep_vector(0, n + 1);
   for (k in 1 : n) {
-    below[k + 1] = gamma_p(square(mu / sigma), (k + 0.5) * mu / square(sigma));
+    below[k + 1] = gamma_p(shape, x[k]);
   }
   return (tail(below, n) - head(below, n)) / below[n + 1];
 }

@@ -1,6 +1,7 @@
 """The shared Stan functions, called through the embedded engine."""
 
 import functools
+import itertools
 
 import numpy as np
 import pytest
@@ -50,6 +51,28 @@ def test_generation_weights_and_the_published_shift():
             past=np.ones((1, 7)), r=np.full((1, 150), 3.28), w=np.r_[[0] * shift, w]
         )
         assert np.log(path[0, -1] / path[0, -2]) == pytest.approx(growth, abs=1e-3)
+
+
+@given(st.floats(1, 20), st.floats(-5, 1))
+def test_generation_weights_are_gamma_at_any_spread(mean, log_ratio):
+    sd = mean * np.exp(log_ratio)
+    below = stats.gamma.cdf(np.r_[0, 1.5:28], (mean / sd) ** 2, scale=sd**2 / mean)
+    w = stan("gamma_delay")(mu=mean, sigma=sd, n=27)
+    np.testing.assert_allclose(
+        w, np.diff(below) / below[-1], rtol=0, atol=1e-12 if sd > mean / 20 else 3e-5
+    )
+
+
+def test_narrow_generation_weights_have_a_gradient():
+    source = """functions {\n#include shared/functions.stan\n} parameters { vector[2] x; }
+        model { target += gamma_delay(x[1], x[2], 27)' * linspaced_vector(27, 1, 27); }"""
+    model = stanli.Model(mir=stanli.stan_to_mir(source, [shipped("stan")]), data="{}")
+    for x in itertools.product([1.6, 4.6, 12.5], [1.2, 0.6, 0.4, 0.2, 0.02]):
+        steps = 1e-6 * np.eye(2)
+        slope = [
+            (model.log_prob_grad(x + h)[0] - model.log_prob_grad(x - h)[0]) / 2e-6 for h in steps
+        ]
+        np.testing.assert_allclose(model.log_prob_grad(np.array(x))[1], slope, atol=1e-4)
 
 
 @given(st.integers(1, 50), st.integers(1, 40), st.data())
