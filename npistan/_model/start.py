@@ -64,10 +64,10 @@ def hints(setup: Setup, grid: Grid, density: Density) -> Hints:
             hints.group[place] = grid.series_region[index[declared.sizes.index("n_series")]]
         elif name in ("alpha", "share"):
             hints.curvature[place] = EFFECT_CURVATURE
-        if name == "gi_sd" and not setup.renews:  # growth responds to the variance
-            hints.power[place] = 2
         if name == "gi_sd" and setup.renews and setup.model.header.noise == "daily":
             hints.held[place] = True  # rough infections bias the steps towards too small a value
+        elif name == "gi_sd":
+            hints.power[place] = 2  # growth responds to the variance
         if name == "alpha" and name in rows:
             lower, upper, family, shape = rows[name][0, :4]
             # R responds to an effect itself, not to the log of its distance from a bound.

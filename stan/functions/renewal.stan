@@ -52,6 +52,27 @@ matrix renewal_path(matrix nodes, matrix r, vector w, data int n_seed_days,
 }
 
 /**
+ * As `renewal_path`, without noise.
+ *
+ * @param level If `centred`, log mean infections in the weeks around day `day`.
+ *   One day would not do: a narrow generation interval makes infections come in
+ *   waves. If not, the log seed. The slope from one to the other is 1.
+ */
+matrix noiseless_renewal_path(vector level, matrix r, vector w,
+                              data int n_seed_days, data int day,
+                              data int centred) {
+  int n_all = n_seed_days + cols(r);
+  matrix[rows(r), n_all] unit = renew(rep_matrix(1, rows(r), n_seed_days), r, w);
+  vector[n_all] distance = linspaced_vector(n_all, 1, n_all) - (n_seed_days + day);
+  vector[n_all] window = softmax(-square(distance) / 50);
+  vector[rows(r)] seed = exp(level);
+  if (centred) {
+    seed = seed ./ (unit * window);
+  }
+  return unit .* rep_matrix(seed, n_all);
+}
+
+/**
  * The R that each day's infections imply, N[t] / (sum of w[k] * N[t - k]), for
  * the columns `first` to `last` of `infections`.
  */
