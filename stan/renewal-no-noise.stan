@@ -21,7 +21,8 @@ transformed parameters {
   #include shared/generation.stan
   matrix[n_series, n_nodes] nodes = by_day(latent, latent_at, n_series);
   matrix[n_series, n_seed_days + n_days] path = noiseless_renewal_path(
-    nodes[ : , 1], by_day(exp(log_r), pattern_at, n_series), w, n_seed_days, first_noisy - 1, centred);
+    nodes[ : , 1], by_day(exp(log_r), pattern_at, n_series), w, n_seed_days, first_noisy - 1,
+    centred);
   vector[n_series] log_seed = log(path[ : , 1]);
   matrix[n_series, n_days] infections = days(path, n_seed_days + 1, n_seed_days + n_days);
   #include shared/expected.stan
