@@ -15,6 +15,9 @@ from npistan._engine.structure import Structure
 
 LINEAR = 1e-9  # a power that stands for 0
 TAIL_SCALE = 0.3
+# The height of a bend, and what divides the root. The curve's slope at the centre is 2 and 6, so
+# the first keeps the width there. The second doubles it, as curvature misses half a scale's width.
+POWER_BEND, SCALE_BEND = (0.3, 2.0), (1.5, 3.0)
 
 
 @dataclass(frozen=True)
@@ -36,21 +39,25 @@ class Frame:
         power, spreads = np.full(k, LINEAR), (np.zeros(n), np.zeros((n, k)))
         return cls(structure, centre, np.eye(k), [], power, *spreads, np.zeros(k))
 
-    def with_tails(self, skewed: np.ndarray) -> "Frame":
-        """Squeeze the long left tail of the log of an effect with a gamma prior of small shape.
+    def with_tails(self, slope: np.ndarray) -> "Frame":
+        """Squeeze long left tails, given the slope of the log density far down each.
 
-        That log is close to ``w(s) = 0.3 s - 2.3 - 4.6 exp(-s)`` of a standard normal s.
-        The same curve shortens the steps in the right tail of a coordinate with a power above 1,
-        where the density is far narrower than at the centre.
+        Below a slope of 1, that is the log of an effect with a gamma prior of small shape, which
+        is close to ``w(s) = 0.3 s - 2.3 - 4.6 exp(-s)`` of a standard normal s.
+        The same curve shortens the steps in a right tail where the density is far narrower than
+        at the centre: that of a coordinate with a power above 1, and, at a slope of 1, that of
+        the log of a scale that may be 0.
         """
         from scipy.special import wrightomega
 
-        level = (self.centre[: len(skewed)] + 2.3) / TAIL_SCALE
+        level = (self.centre[: len(slope)] + 2.3) / TAIL_SCALE
+        skewed = (slope > 0) & (slope < 1)
         tail = skewed * TAIL_SCALE * wrightomega(np.log(4.6 / TAIL_SCALE) - level).real
-        own = np.diag(tail > TAIL_SCALE / 10)
-        bent = self.power > 1  # the curve's slope at the centre is then 2
-        root = np.where(own, TAIL_SCALE, self.root) / (1 + bent[:, None])
-        return replace(self, tail=np.where(bent, TAIL_SCALE, tail), root=root)
+        root = np.where(np.diag(tail > TAIL_SCALE / 10), TAIL_SCALE, self.root)
+        for bent, (height, shrink) in ((self.power > 1, POWER_BEND), (slope == 1, SCALE_BEND)):
+            tail[bent] = height
+            root[bent] /= shrink
+        return replace(self, tail=tail, root=root)
 
     @cached_property
     def block_of(self) -> np.ndarray:

@@ -38,7 +38,8 @@ class Framing:
         structure = Structure.of(hints, free)
         shared, start = structure.order[: structure.n_shared], hints.start[structure.order]
         self._gradient, self._rng = _in_order(gradient, hints.start, structure.order), rng
-        self._apart, self._held = hints.tail[shared] > 0, hints.held[shared]
+        self._tail, self._held = hints.tail[shared], hints.held[shared]
+        self._apart = self._tail > 0
         self._width = bandwidth(self._gradient, start, structure)
         power = np.where(hints.power[shared], hints.power[shared], LINEAR)
         self._mode = replace(Frame.identity(structure, start), power=power)
@@ -51,7 +52,7 @@ class Framing:
         self.is_settled = self._misfit < MOST_MISFIT  # if not, Hessians at a mode will not do
 
     def finished(self) -> Frame:
-        return self.frame.with_tails(self._apart)
+        return self.frame.with_tails(self._tail)
 
     def recentre(self, centre: np.ndarray, draws: np.ndarray) -> None:
         """Fit the frame to posterior draws, one in each row, and move it to their mean."""

@@ -9,7 +9,14 @@ from npistan._engine.structure import Hints
 from npistan._errors import NpistanError
 from npistan._model.grid import Grid
 from npistan._model.setup import Setup
-from npistan._study.prior_maths import GAMMA, POOLED, POOLED_LOG, is_fixed, quantile
+from npistan._study.prior_maths import (
+    GAMMA,
+    POOLED,
+    POOLED_LOG,
+    has_density_at_zero,
+    is_fixed,
+    quantile,
+)
 
 EFFECT_CURVATURE = 50.0  # the asymmetric Laplace prior has none
 SMOOTHING_DAYS = 4.0
@@ -73,6 +80,9 @@ def hints(setup: Setup, grid: Grid, density: Density) -> Hints:
             # R responds to an effect itself, not to the log of its distance from a bound.
             hints.power[place] = np.isfinite(lower) and np.isinf(upper)
             hints.tail[place] = shape if family == GAMMA and shape < 1 else 0
+        if name == "effect_sd" and "alpha_z" in shapes and name in rows:
+            hints.power[place] = 0.5  # the rest follows it at first, but far less once it is large
+            hints.tail[place] = [has_density_at_zero(row) for row in rows[name]]
     return hints
 
 

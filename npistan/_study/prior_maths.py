@@ -53,6 +53,13 @@ def is_fixed(row: np.ndarray) -> bool:
     return row[2] == FLAT and not math.isfinite(row[1] - row[0])
 
 
+def has_density_at_zero(row: np.ndarray) -> bool:
+    """Whether an encoded prior starts at 0, with a density that is neither 0 nor infinite there."""
+    lower, _, family, shape = row[:4]
+    vanishes_or_soars = family == LOGNORMAL or (family == GAMMA and shape != 1)
+    return lower == 0 and not is_fixed(row) and not vanishes_or_soars
+
+
 def quantile(row: np.ndarray, probability: ArrayLike) -> np.ndarray:
     """Quantiles of an encoded prior, within its bounds."""
     from scipy import stats

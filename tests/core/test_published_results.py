@@ -72,6 +72,7 @@ def test_the_random_walk_recovers_simulated_effects():
 def test_brauner_science(real_data):
     fit = npistan.fit("brauner-science")
     assert_converged(fit)
+    assert not any("after divergences" in note for note in fit.notes)
     np.testing.assert_allclose(
         fit.effects().loc[list(SCIENCE), "median"], list(SCIENCE.values()), atol=3, rtol=0
     )

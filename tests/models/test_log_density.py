@@ -164,8 +164,9 @@ def test_a_long_series_has_a_banded_frame_that_is_still_exact():
     [
         {"model": "flaxman", "options": {"regional_npis": ["lockdown"]}},
         {"model": "noisy-r", "outcomes": ["cases"]},
+        {"model": "different-effects", "priors": {"effect_sd": priors.HalfNormal(sd=0.1)}},
     ],
-    ids=["long tails", "powers and drift"],
+    ids=["long tails", "powers and drift", "learned spread"],
 )
 def test_the_frames_log_slope_is_its_jacobian(changes):
     model = prepared(small_panel(), **changes)
@@ -210,6 +211,28 @@ def test_a_long_tail_keeps_its_density_where_the_effect_rounds_to_its_bound():
             Density(framed_program(model.density.program), data).gradient(0 * frame.centre)[0]
         )
     np.testing.assert_allclose(np.diff(values), -45 / 2, atol=1e-2)  # the prior's shape is 1/2
+
+
+@pytest.mark.parametrize(
+    ("prior", "has_tail"),
+    [
+        (priors.HalfNormal(sd=0.1), True),
+        (priors.StudentT(df=3, scale=0.04), True),
+        (priors.Exponential(rate=10), True),
+        (priors.Uniform(lower=0, upper=1), True),
+        (priors.Uniform(lower=0.01, upper=1), False),
+        (priors.Gamma(shape=2, rate=20), False),
+        (priors.LogNormal(mean=0.1, sd=0.1), False),
+    ],
+    ids=repr,
+)
+def test_a_learned_spread_is_given_a_tail_only_with_its_true_slope(prior, has_tail):
+    model = prepared(small_panel(), model="different-effects", priors={"effect_sd": prior})
+    at, q = model.density.coordinates["effect_sd"], model.hints.start.copy()
+    q[at] = -20
+    assert model.hints.tail[at].any() == has_tail
+    if has_tail:
+        np.testing.assert_allclose(model.density.gradient(q)[1][at], model.hints.tail[at], 1e-4)
 
 
 def test_a_masked_count_has_no_say():
