@@ -11,7 +11,7 @@ from npistan._checks.grids.changes import GENERATION, in_force, mean_of, r0_cent
 from npistan._fit.forward import over_spans
 from npistan._fit.laws import draw_counts
 from npistan._fit.program_run import has_usual_counts
-from npistan._fit.simulation import Simulation, simulate
+from npistan._fit.simulation import Simulator
 from npistan._model.catalog import find_model, model_names
 from npistan._model.defaults import leaving_for
 from npistan._panel.panel import Panel, changed
@@ -66,24 +66,23 @@ class Epidemics:
             exposure = dataset["active"].values @ parameters["alpha"]
             parameters["r0"] = np.exp(exposure.mean(axis=1))  # so that a year stays in bounds
 
-        def expected() -> tuple[Simulation, np.ndarray, np.ndarray]:
-            own = simulate(generator, parameters, seed=seed)
-            means = (
-                over_spans(own.trajectories["expected"].values[0], panel.span) + 0 * panel.counts
-            )
-            totals = np.nansum(panel.counts, axis=2), np.nansum(means, axis=2)
-            return own, means, totals[0] / totals[1].clip(1e-300)
+        simulator = Simulator(generator, seed)
 
-        _, means, scale = expected()
+        def expected() -> tuple[np.ndarray, np.ndarray]:
+            means = over_spans(simulator.expected(parameters), panel.span) + 0 * panel.counts
+            totals = np.nansum(panel.counts, axis=2), np.nansum(means, axis=2)
+            return means, totals[0] / totals[1].clip(1e-300)
+
+        means, scale = expected()
         present = ~np.isnan(panel.counts).all(axis=2)
         own_counts = not has_usual_counts(find_model(generator.model)) and not header.whole_weeks
         if header.series == "region":  # its noise does not scale
             scale, present = scale.max(axis=0), present.any(axis=0)
         if header.series == "region" or own_counts:
             parameters["log_seed"] = np.log(scale, where=scale > 0, out=0 * scale)[present]
-            simulation, means, scale = expected()
+            means, scale = expected()
         if own_counts:
-            counts = simulation.panel().counts
+            counts = simulator.run(parameters).panel().counts
         else:
             counts = draw_counts(means * scale[..., None], self._dispersion[:, None, None], rng)
         return dataclasses.replace(changed(panel, counts=counts), notes=("Simulated data.",))

@@ -11,6 +11,7 @@ from npistan._checks.stored import write_dataset
 from npistan._errors import NpistanError
 from npistan._fit import fitting
 from npistan._runner.folder import read_record
+from npistan._source.panels import split_panel
 from npistan._source.study import Study
 from npistan._study.sections import Sampler
 
@@ -23,6 +24,9 @@ def run_job(path: Path) -> dict[str, Any]:
     if method:
         write_dataset(_regression(study, method), path / "summary.nc")
         return {"files": ["summary.nc"]}
+    is_whole = read_record(path / "job.json").get("whole")
+    if not (is_whole or split_panel(study)[1].any()):  # nothing would use its daily draws
+        study = study.change(sampler={"daily_draws": 0})
     fit, retried = fitting.fit(study, cores=1), ""
     if not (fit.converged or fit.approximate):
         fit = fitting.fit(study.change(sampler=_longer(fit.complete_study.sampler)), cores=1)
@@ -32,7 +36,7 @@ def run_job(path: Path) -> dict[str, Any]:
     summary = draws.transpose("sample", ...).merge(predict_hidden(fit, study))
     summary.attrs["additive"] = int(fit.additive)
     summary["left_out"] = summary["npi"].isin(study.preprocess.leave_out)
-    if "daily_draws" in fit.tree.children and not read_record(path / "job.json").get("whole"):
+    if "daily_draws" in fit.tree.children and not is_whole:
         del fit.tree["daily_draws"]
     fit.save(path / "fit.nc")
     write_dataset(summary, path / "summary.nc")

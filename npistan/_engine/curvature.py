@@ -8,11 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from npistan._engine.colouring import Colouring
 from npistan._engine.structure import Structure
 
 Gradient = Callable[[np.ndarray], tuple[float, np.ndarray]]
 NUDGE = 1e-6
 SHORT = 96  # entries; probing a shorter sequence for its bandwidth would save nothing
+SMALL_GROUP = 30  # entries; neither would looking for the zeros of a smaller group
+MOST_ERROR = 1e-3  # of a sum over half of a row, as a share of the row's absolute values
 
 
 @dataclass(frozen=True)
@@ -60,18 +63,56 @@ def bandwidth(gradient: Gradient, x: np.ndarray, structure: Structure) -> int:
     return int(np.abs(position[:, None] - probes)[felt].max(initial=1))
 
 
-def measure(gradient: Gradient, x: np.ndarray, structure: Structure, width: int) -> Curvature:
-    """The curvature at ``x``, for sequences of the given bandwidth."""
-    index = np.arange(len(x))
-    position = structure.positions([at for _, at in structure.sequences])
-    period = min(2 * width + 1, int(position.max(initial=0)) + 1)
-    own = _responses(gradient, x, np.where(position < 0, -1, position % period))
-    band = np.zeros((len(x), width + 1), order="F")
-    for back in range(width + 1 if own.size else 0):
-        rows = index[position >= back]
-        band[rows, back] = own[rows, (position[rows] - back) % period]
-    return Curvature(
-        _responses(gradient, x, np.where(index < structure.n_shared, index, -1)),
-        _responses(gradient, x, structure.positions(list(structure.groups.values()))),
-        band,
-    )
+class Meter:
+    """Measures one model's curvature, and learns where that of its groups is 0."""
+
+    def __init__(self, gradient: Gradient, x: np.ndarray, structure: Structure) -> None:
+        self._gradient, self._structure = gradient, structure
+        self._width = bandwidth(gradient, x, structure)
+        self._groups = list(structure.groups.values())
+        self._position = structure.positions(self._groups)
+        self._colourings: list[Colouring] = []
+        self._first = x  # a first guess has zeros of its own, which hide what depends on what
+
+    def measure(self, x: np.ndarray) -> Curvature:
+        index = np.arange(len(x))
+        shared = np.where(index < self._structure.n_shared, index, -1)
+        return Curvature(_responses(self._gradient, x, shared), self._group(x), self._band(x))
+
+    def _band(self, x: np.ndarray) -> np.ndarray:
+        position = self._structure.positions([at for _, at in self._structure.sequences])
+        period = min(2 * self._width + 1, int(position.max(initial=0)) + 1)
+        own = _responses(self._gradient, x, np.where(position < 0, -1, position % period))
+        band = np.zeros((len(x), self._width + 1), order="F")
+        for back in range(self._width + 1 if own.size else 0):
+            rows = np.flatnonzero(position >= back)
+            band[rows, back] = own[rows, (position[rows] - back) % period]
+        return band
+
+    def _group(self, x: np.ndarray) -> np.ndarray:
+        """A 0 may have been chance. If a further probe shows that, every column is measured."""
+        if self._colourings and self._is_right(x, group := self._sparse_group(x)):
+            return group
+        group = _responses(self._gradient, x, self._position)
+        may_pay = group.shape[1] > SMALL_GROUP and not self._structure.sequences
+        if may_pay and (x != self._first).any():
+            patterns = [group[at, : at.stop - at.start] != 0 for at in self._groups]
+            for pattern, before in zip(patterns, self._colourings, strict=False):
+                pattern |= before.pattern
+            self._colourings = [Colouring.of(pattern) for pattern in patterns]
+        return group
+
+    def _sparse_group(self, x: np.ndarray) -> np.ndarray:
+        colour = self._position.copy()
+        colour[colour >= 0] = np.concatenate([own.colour for own in self._colourings])
+        sums = _responses(self._gradient, x, colour)
+        group = np.zeros((len(x), self._position.max() + 1), order="F")
+        for at, own in zip(self._groups, self._colourings, strict=True):
+            group[at, : at.stop - at.start] = own.matrix(sums[at])
+        return group
+
+    def _is_right(self, x: np.ndarray, group: np.ndarray) -> bool:
+        half, rows = np.random.default_rng(0).random(group.shape[1]) < 0.5, self._position >= 0
+        found = _responses(self._gradient, x, np.where(rows & half[self._position], 0, -1))
+        error = np.abs(found[:, 0] - group @ half)
+        return bool((error <= MOST_ERROR * np.abs(group).sum(axis=1))[rows].all())

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from npistan._engine.curvature import Curvature, Gradient, bandwidth, measure
+from npistan._engine.curvature import Curvature, Gradient, Meter
 from npistan._engine.factor import Block, factor, inverse_root
 from npistan._engine.frame import Frame
 from npistan._engine.steps import full_steps
@@ -22,11 +22,11 @@ class Mode:
 
     def __init__(self, gradient: Gradient, frame: Frame) -> None:
         self._gradient, self.frame = gradient, frame
-        self._width = bandwidth(gradient, frame.centre, frame.structure)
+        self._meter = Meter(gradient, frame.centre, frame.structure)
         self.blocks: list[Block] = []
 
     def curvature(self, x: np.ndarray) -> Curvature:
-        return measure(self._gradient, x, self.frame.structure, self._width)
+        return self._meter.measure(x)
 
     def adopt(self, curvature: Curvature) -> np.ndarray:
         """Returns the precision of the shared coordinates."""

@@ -123,49 +123,75 @@ def simulate(
     """
     if samples < 1:
         raise NpistanError(f"samples must be at least 1, not {samples}.")
-    study = as_study(source, **changes)
-    setup = set_up(study)
-    is_seeded_by_counts = setup.model.header.seeding == "first_count"
-    if is_seeded_by_counts:
-        setup = for_fitting(setup)
-    empty = np.isnan(setup.panel.counts).all(axis=(1, 2), keepdims=True)
-    panel = changed(setup.panel, counts=np.where(empty, 0, setup.panel.counts))
-    setup = dataclasses.replace(setup, panel=panel)
-    setup = setup if is_seeded_by_counts else with_counts_prepared(setup)
-    panel, grid = setup.panel, forward_grid(setup, fitting_grid(setup))
-    run, rng = ProgramRun(setup, grid, seed=seed), np.random.default_rng([seed, 2])
-    if run.problem:
-        raise run.problem
-    given = _given(setup, grid, run.density, parameters or {})
-    drawn = [_from_prior(grid, run, given, rng) for _ in range(samples)]
-    noise_rng = np.random.default_rng([seed, 0])
-    drawn = [run.drawing.completed(sample, noise_rng) for sample in drawn]
+    return Simulator(as_study(source, **changes), seed).run(parameters or {}, samples)
 
-    counts = None
-    if run.has_feedback or not run.is_usual:
-        observed = ProgramRun(setup, predicting(grid, 0 * panel.counts, panel.span), seed=seed + 1)
-        counts = np.empty((samples, *panel.counts.shape))
+
+class Simulator:
+    """Builds a study's Stan program once, for several runs with the same random numbers."""
+
+    def __init__(self, study: Study, seed: int) -> None:
+        setup = set_up(study)
+        is_seeded_by_counts = setup.model.header.seeding == "first_count"
+        if is_seeded_by_counts:
+            setup = for_fitting(setup)
+        empty = np.isnan(setup.panel.counts).all(axis=(1, 2), keepdims=True)
+        panel = changed(setup.panel, counts=np.where(empty, 0, setup.panel.counts))
+        setup = dataclasses.replace(setup, panel=panel)
+        setup = setup if is_seeded_by_counts else with_counts_prepared(setup)
+        self._study, self._seed = study, seed
+        self._run = ProgramRun(setup, forward_grid(setup, fitting_grid(setup)), seed=seed)
+        if self._run.problem:
+            raise self._run.problem
+
+    def expected(self, parameters: Mapping[str, Any]) -> np.ndarray:
+        """One epidemic's mean daily counts, by outcome, region and date."""
+        run, rng = self._run, np.random.default_rng([self._seed, 2])
+        outputs = map(run.outputs, self._drawn(parameters, 1, rng))
+        paths = trajectories(run, outputs, len(run.setup.panel.dates), self._seed, declared=False)
+        return paths["expected"].values[0]
+
+    def run(self, parameters: Mapping[str, Any], samples: int = 1) -> Simulation:
+        run, rng = self._run, np.random.default_rng([self._seed, 2])
+        setup, panel = run.setup, run.setup.panel
+        drawn = self._drawn(parameters, samples, rng)
+        counts = self._own_counts(drawn, rng) if run.has_feedback or not run.is_usual else None
+        names, rows = set(small_outputs(setup.model.program)) - unused_parameters(setup), []
+
+        def each() -> Iterator[Values]:
+            for values in drawn:
+                outputs = run.outputs(values)
+                rows.append({n: np.array(v) for n, v in (outputs | values).items() if n in names})
+                yield outputs
+
+        paths = trajectories(run, each(), len(panel.dates), self._seed)
+        if counts is None and (panel.span > 1).any():
+            means = over_spans(paths["expected"].values, panel.span)
+            counts = draw_counts(means, paths["dispersion"].values[..., None], rng)
+        counts = paths["predicted"].values if counts is None else counts
+        paths["counts"] = paths["expected"].dims, np.where(counts < LARGEST_MEAN, counts, np.nan)
+        paths["counts"] += 0 * panel.counts
+        values = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        return Simulation(self._study, setup, labelled(setup, run.grid, values, ("sample",)), paths)
+
+    def _drawn(
+        self, parameters: Mapping[str, Any], samples: int, rng: np.random.Generator
+    ) -> list[Values]:
+        run, noise_rng = self._run, np.random.default_rng([self._seed, 0])
+        given = _given(run.setup, run.grid, run.density, parameters)
+        drawn = [_from_prior(run.grid, run, given, rng) for _ in range(samples)]
+        return [run.drawing.completed(sample, noise_rng) for sample in drawn]
+
+    def _own_counts(self, drawn: list[Values], rng: np.random.Generator) -> np.ndarray:
+        """As the model states them. Each of ``drawn`` gains the alarm that its counts raise."""
+        setup, grid, panel = self._run.setup, self._run.grid, self._run.setup.panel
+        cells = predicting(grid, 0 * panel.counts, panel.span)
+        observed = ProgramRun(setup, cells, seed=self._seed + 1)
+        counts = np.empty((len(drawn), *panel.counts.shape))
         for values, own in zip(drawn, counts, strict=True):
-            outputs, cells = observed.simulated(values, rng)
-            values |= {"fed_alarm": outputs["fed_alarm"]} if run.has_feedback else {}
-            own[:] = moved(observed.dense(cells), grid.lead - grid.offset, len(panel.dates))
-    names, rows = set(small_outputs(setup.model.program)) - unused_parameters(setup), []
-
-    def each() -> Iterator[Values]:
-        for values in drawn:
-            outputs = run.outputs(values)
-            rows.append({n: np.array(v) for n, v in (outputs | values).items() if n in names})
-            yield outputs
-
-    paths = trajectories(run, each(), len(panel.dates), seed)
-    if counts is None and (panel.span > 1).any():
-        means = over_spans(paths["expected"].values, panel.span)
-        counts = draw_counts(means, paths["dispersion"].values[..., None], rng)
-    counts = paths["predicted"].values if counts is None else counts
-    paths["counts"] = paths["expected"].dims, np.where(counts < LARGEST_MEAN, counts, np.nan)
-    paths["counts"] += 0 * panel.counts
-    values = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-    return Simulation(study, setup, labelled(setup, grid, values, ("sample",)), paths)
+            outputs, found = observed.simulated(values, rng)
+            values |= {"fed_alarm": outputs["fed_alarm"]} if self._run.has_feedback else {}
+            own[:] = moved(observed.dense(found), grid.lead - grid.offset, len(panel.dates))
+        return counts
 
 
 def _shapes(grid: Grid, density: Density) -> dict[str, tuple[int, ...]]:

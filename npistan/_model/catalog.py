@@ -54,6 +54,11 @@ def find_model(name: str, program: Program | None = None) -> Model:
     return _model_of(name, own, stored=program is not None)
 
 
+@functools.cache
+def shipped_headers() -> list[Header]:
+    return [find_model(name).header for name in model_names()]
+
+
 @functools.lru_cache(maxsize=64)
 def _model_of(name: str, program: Program, stored: bool) -> Model:
     try:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from npistan._errors import listing
-from npistan._model.catalog import find_model, model_names
+from npistan._model.catalog import shipped_headers
 from npistan._model.choices import NOISES, noise_is_foreign, own_settings, with_model_tables
 from npistan._model.defaults import DEFAULT_PRIORS
 from npistan._model.setup import Setup
@@ -56,7 +56,7 @@ def assumed(study: Study, setup: Setup) -> list[str]:
     if study.data.source:
         return []
     given, used = own_settings(study, setup.model)["priors"], setup.study.priors
-    shipped = [DEFAULT_PRIORS, *(find_model(name).header.priors for name in model_names())]
+    shipped = [DEFAULT_PRIORS, *(header.priors for header in shipped_headers())]
     found = _times_of(COVID, setup)
     for name, words in FOR_COVID.items():
         if name not in used or name in given or name in _idle_r0(setup):

@@ -7,7 +7,7 @@ import pytest
 from scipy.linalg import block_diag
 
 from npistan._engine import steps
-from npistan._engine.curvature import measure
+from npistan._engine.curvature import Meter
 from npistan._engine.factor import factor, inverse_root
 from npistan._engine.frame import Frame
 from npistan._engine.structure import Hints, Structure
@@ -41,7 +41,7 @@ def framed(shape, n):
     if shape is walks:
         hints.sequence[:] = hints.group
     structure = Structure.of(hints, ~hints.fixed)
-    curvature = measure(lambda x: (0, -precision @ x), hints.start, structure, min(24, n - 1))
+    curvature = Meter(lambda x: (0, -precision @ x), hints.start, structure).measure(hints.start)
     blocks, marginal = factor(curvature, structure)
     frame = replace(Frame.identity(structure, hints.start), root=inverse_root(marginal, 0))
     short = steps.short_steps(blocks, np.diag(np.linalg.inv(precision)))
