@@ -21,7 +21,7 @@ smartquotes_action = "D"  # dashes alone
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 napoleon_custom_sections = [("Attributes", "params_style")]  # which allows several names a line
-napoleon_use_rtype = False
+napoleon_use_rtype = napoleon_use_param = False  # or names that share a line repeat its text
 add_module_names = False
 python_maximum_signature_line_length = 88
 toc_object_entries_show_parents = "hide"
