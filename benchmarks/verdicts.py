@@ -1,6 +1,7 @@
 """The verdicts of `npistan analyse` on the simulated worlds, against their true effects.
 
-    python -m benchmarks.verdicts DIR [--seeds 101 102] [--worlds clean] [--approximate]
+    python -m benchmarks.verdicts DIR [--seeds 104 105] [--worlds clean] [--approximate]
+        [--refits N]
 
 Each world has one NPI without an effect. Its analysis has the side table, and all fits and refits
 of the command. The regressions and the report are skipped, since no verdict rests on them. Each
@@ -11,6 +12,7 @@ import argparse
 import itertools
 import logging
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +20,7 @@ import pandas as pd
 import npistan
 from benchmarks.worlds.scores import scores
 from benchmarks.worlds.simulator import NPIS, WORLDS, simulate
+from npistan._analysis.analyse import REFITS
 from npistan._analysis.finishing import collected, refitted
 from npistan._checks.folders import plans_in
 from npistan._checks.suite import run_plans
@@ -28,12 +31,12 @@ LARGE = 20  # percent
 
 
 def verdicts(
-    folder: Path, world: str, seed: int, approximate: bool, runner: npistan.Runner
+    folder: Path, world: str, seed: int, options: dict[str, Any], runner: npistan.Runner
 ) -> pd.DataFrame:
     own = simulate(world, seed)
     study = npistan.study(npistan.read(own.table, side=own.side), disease="covid-19")
     planning = npistan.Runner(plan_only=True)
-    npistan.analyse(study, folder, runner=planning, approximate=approximate or None)
+    npistan.analyse(study, folder, runner=planning, **options)
     plan = plans_in(folder)["analysis"]
     run_plans(folder, [plan], runner)
     result = collected(refitted(plan, folder, runner), folder)
@@ -53,17 +56,20 @@ def verdicts(
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--seeds", type=int, nargs="+", default=(101, 102))
+    parser.add_argument("--seeds", type=int, nargs="+", default=(104, 105))
     parser.add_argument("--worlds", nargs="+", choices=WORLDS, default=WORLDS)
     parser.add_argument("--approximate", action="store_true", help="the main fits too")
+    parser.add_argument("--refits", type=int, default=REFITS)
     parser.add_argument("--workers", type=int)
     given, tables = parser.parse_args(), []
     logging.getLogger("npistan").setLevel(logging.ERROR)
     runner = npistan.Runner(workers=given.workers)
+    options = {"approximate": given.approximate or None, "refits": given.refits}
+    name = f"{'approximate' if given.approximate else 'exact'}-{given.refits}-refits.csv"
     for seed, world in itertools.product(given.seeds, given.worlds):
         folder = given.folder.absolute() / f"{world}-{seed}"
-        if not (path := folder / f"{'approximate' if given.approximate else 'exact'}.csv").exists():
-            write_text(path, verdicts(folder, world, seed, given.approximate, runner).to_csv())
+        if not (path := folder / name).exists():
+            write_text(path, verdicts(folder, world, seed, options, runner).to_csv())
         tables.append(pd.read_csv(path))
     results = pd.concat(tables, ignore_index=True)
     sizes = ["none", f"below {LARGE}%", f"{LARGE}% or more"]
