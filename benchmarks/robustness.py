@@ -42,13 +42,39 @@ NEURIPS = {
     "renewal-deaths-no-noise": (np.nan, 5.8),
     "no-noise": (8.4, 6.3),
 }
+# From the same figure: the sensitivity scores for leaving an NPI out, and for adding some.
+NEURIPS_SCORES = {
+    "default": (2.0, 1.2),
+    "additive": (0.5, 0.6),
+    "different-effects": (2.2, 1.2),
+    "noisy-r": (2.1, 1.7),
+    "renewal": (2.8, 1.6),
+    "renewal-deaths": (2.6, 0.8),
+    "renewal-deaths-no-noise": (6.3, 4.1),
+    "no-noise": (2.7, 4.5),
+}
+# Sharma et al. on arXiv: held-out log-likelihoods, averaged otherwise, so only the order compares.
+ARXIV = {
+    "default": -6.8,
+    "additive": -6.6,
+    "noisy-r": -5.7,
+    "different-effects": -6.6,
+    "renewal": -7.5,
+}
 
 
 def sensitivity_tables(result: npistan.Sensitivity) -> Tables:
     scores = result.scores()[["conditions", "mean_sd", "max_median_change", "not_converged"]]
     yield "Scores by analysis", scores
     yield "Losses", result.losses()
+    yield "Ranges", result.categories()[["default", "lowest", "highest", "conditions"]]
     yield "Conclusions", result.conclusions()
+    if result.study.checks.grid == "neurips":
+        published = pd.DataFrame(NEURIPS_SCORES, index=["leave-out", "add-npis"]).T
+        ours = result.scores()["mean_sd_marginal"].unstack(sort=False)
+        table = ours.join(published.add_suffix(", published")).sort_index(axis=1)
+        marked = scores["not_converged"].groupby("model").sum()
+        yield "NeurIPS scores", table.assign(not_converged=marked)
     if result.study.checks.grid != "brauner" or "default" not in result.losses().index:
         return
     shares = result.categories().loc["default"]
@@ -92,6 +118,8 @@ def validation_tables(result: npistan.Validation) -> Tables:
         table = loss.join(published.add_suffix(", published")).sort_index(axis=1)
         marked = scores["not_converged"].groupby("candidate").max()
         yield "Holdout loss per day", table.assign(not_converged=marked)
+    if study.checks.grid == "arxiv" and result.dataset.attrs["scheme"] == "folds":
+        yield "Ranking", result.ranking().assign(published=pd.Series(ARXIV))
     regions = list(result.dataset["region"].values)
     others = [region for region in regions if region not in study.checks.tuning_regions]
     for own in (regions, others) if 0 < len(others) < len(regions) else (regions,):

@@ -112,7 +112,8 @@ class Meter:
         return group
 
     def _is_right(self, x: np.ndarray, group: np.ndarray) -> bool:
-        half, rows = np.random.default_rng(0).random(group.shape[1]) < 0.5, self._position >= 0
+        half = np.asarray(np.random.default_rng(0).random(group.shape[1]) < 0.5)
+        rows = self._position >= 0
         found = _responses(self._gradient, x, np.where(rows & half[self._position], 0, -1))
         error = np.abs(found[:, 0] - group @ half)
         return bool((error <= MOST_ERROR * np.abs(group).sum(axis=1))[rows].all())
