@@ -38,7 +38,7 @@ FIRST_KEYS = {
 class Condition:
     """``method`` is a regression method to run in place of the study's Stan model.
 
-    A ``whole`` fit is stored with its daily draws. A ``short`` one gets no second, longer run.
+    A ``whole`` fit is stored with its daily draws.
     """
 
     name: str
@@ -46,7 +46,6 @@ class Condition:
     labels: dict[str, Any] = field(default_factory=dict)
     method: str | None = None
     whole: bool = False
-    short: bool = False
 
 
 def in_memory(study: Study) -> Study:
@@ -103,7 +102,6 @@ def store(condition: Condition, folder: Path | None) -> str:
     if folder is None:
         return key
     job: dict[str, Any] = store_study(kept, folder) | {"method": condition.method} | whole_fit
-    job |= {"short": True} if condition.short else {}
     if source:
         job["stan"] = _digest(source.encode())
         if not (path := folder / "inputs" / f"{job['stan']}.stan").exists():
