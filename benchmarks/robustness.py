@@ -63,6 +63,12 @@ ARXIV = {
 }
 
 
+def beside(ours: pd.DataFrame, published: dict[str, tuple], columns: list[str]) -> pd.DataFrame:
+    """Each column, and then its published values by model."""
+    theirs = pd.DataFrame(published, index=columns).T
+    return ours.join(theirs.add_suffix(", published")).sort_index(axis=1)
+
+
 def sensitivity_tables(result: npistan.Sensitivity) -> Tables:
     scores = result.scores()[["conditions", "mean_sd", "max_median_change", "not_converged"]]
     yield "Scores by analysis", scores
@@ -70,9 +76,8 @@ def sensitivity_tables(result: npistan.Sensitivity) -> Tables:
     yield "Ranges", result.categories()[["default", "lowest", "highest", "conditions"]]
     yield "Conclusions", result.conclusions()
     if result.study.checks.grid == "neurips":
-        published = pd.DataFrame(NEURIPS_SCORES, index=["leave-out", "add-npis"]).T
         ours = result.scores()["mean_sd_marginal"].unstack(sort=False)
-        table = ours.join(published.add_suffix(", published")).sort_index(axis=1)
+        table = beside(ours, NEURIPS_SCORES, ["leave-out", "add-npis"])
         marked = scores["not_converged"].groupby("model").sum()
         yield "NeurIPS scores", table.assign(not_converged=marked)
     if result.study.checks.grid != "brauner" or "default" not in result.losses().index:
@@ -114,8 +119,7 @@ def validation_tables(result: npistan.Validation) -> Tables:
     yield "Holdout scores", scores
     if study.checks.grid == "brauner" and result.dataset.attrs["scheme"] == "test":
         loss = -scores["log_likelihood"].unstack(sort=False)
-        published = pd.DataFrame(NEURIPS, index=["cases", "deaths"]).T
-        table = loss.join(published.add_suffix(", published")).sort_index(axis=1)
+        table = beside(loss, NEURIPS, ["cases", "deaths"])
         marked = scores["not_converged"].groupby("candidate").max()
         yield "Holdout loss per day", table.assign(not_converged=marked)
     if study.checks.grid == "arxiv" and result.dataset.attrs["scheme"] == "folds":
