@@ -62,13 +62,12 @@ def test_a_lack_of_room_is_found_before_sampling(tmp_path, monkeypatch):
 
 
 def test_a_failed_save_keeps_the_draws_and_the_earlier_fit(sound_fit, tmp_path, monkeypatch):
-    out, fsync, calls = tmp_path / "out", os.fsync, []
+    out, fsync = tmp_path / "out", os.fsync
     folder.save_folder(sound_fit, out, daily_table=False)
     before = {path: path.read_bytes() for path in out.iterdir()}
 
     def full_after_the_trial(handle):
-        calls.append(handle)
-        if len(calls) == 2:
+        if any(out.glob(".fit.nc.*.tmp")):
             raise OSError(28, "No space left on device")
         fsync(handle)
 
