@@ -5,7 +5,7 @@ integrated out. What remains is a small density, which NUTS samples in a moment.
 """
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,7 +17,6 @@ from npistan._engine.framing import Framing
 from npistan._engine.kinks import Kinks
 from npistan._engine.protocol import Settings
 from npistan._engine.structure import Hints
-from npistan._engine.summit import Summit
 from npistan._errors import NpistanError
 
 MOST_ERROR = 0.5  # posterior standard deviations
@@ -26,6 +25,8 @@ MOST_PASSES = 4
 # ratio of those. What goes beyond that counts as error.
 MOST_SHIFT, MOST_WIDENING = 1.0, 1.7
 N_PAIRS = 60  # of probes around a summit
+MOST_PULL = 1.5  # standard deviations; a stronger one comes from wild gradients, and points nowhere
+DAMPED = 0.7  # of a pull: near a kink, the whole of it overshoots
 THINNING = 2  # makes the draws of the small density nearly independent
 log = logging.getLogger("npistan")
 
@@ -48,15 +49,20 @@ class Approximation:
     """Stands in for ``Chains``. Of the settings it uses only ``chains`` and ``seed``.
 
     ``errors`` holds, for each of the model's coordinates, about how many posterior standard
-    deviations its draws may be off. It is NaN for a coordinate that is not shared.
+    deviations its draws may be off. It is NaN for a coordinate that is not shared. ``judged`` names
+    the parameters whose errors are worth further passes.
     """
 
-    def __init__(self, density: Density, hints: Hints, sampler: Settings) -> None:
+    def __init__(
+        self, density: Density, hints: Hints, sampler: Settings, judged: Sequence[str] = ()
+    ) -> None:
         density.require_finite(hints.start)
+        self._judged = judged
         self._density, self._hints, self._n_chains = density, hints, sampler.chains
         self._rng = np.random.default_rng(sampler.seed)
         self.errors = np.full(density.size, np.nan)
         self.notes: list[str] = []
+        self.problem = "the daily values are too far from normal"  # if the errors are infinite
         self.framed = True
         self._sample: Callable[[int], np.ndarray]
         log.info("Approximating the posterior of %d parameters", (~hints.fixed).sum())
@@ -94,8 +100,12 @@ class Approximation:
         k = len(framing.frame.root)
         shared = framing.frame.structure.order[:k]
         self._frame = framing.frame.given_shared()
+        if framing.summit and not framing.summit.is_reached:
+            self._pull(framing, shared)
+            self.errors[shared], self.problem = np.inf, "the search for the scales did not settle"
+            return
         if framing.summit:
-            self.errors[shared] = self._at_summit(framing, framing.summit, shared)
+            self._around_summit(framing, shared)
             return
         for passes in range(1, MOST_PASSES * (k > 0) + 1):
             unexplained, shift, widening, mean = self._one_pass(framing, shared)
@@ -107,10 +117,20 @@ class Approximation:
         if not framing.is_settled:  # the blocks are far from normal, and nothing can be trusted
             self.errors[shared] = np.inf
 
-    def _at_summit(self, framing: Framing, summit: Summit, shared: np.ndarray) -> np.ndarray:
+    def _around_summit(self, framing: Framing, shared: np.ndarray) -> None:
+        """A summit is not the mean, above all at a kink. The frame follows a pull that matters."""
+        for passes in range(1, MOST_PASSES + 1):
+            pull, sd = self._pull(framing, shared)
+            self.errors[shared] = np.abs(pull) / sd
+            if not MOST_ERROR < self.error(self._judged) < MOST_PULL or passes == MOST_PASSES:
+                break
+            step = DAMPED * pull / max(self.errors[shared].max() / MOST_PULL, 1)
+            framing.move_shared(framing.frame.centre[: len(shared)] + step)
+
+    def _pull(self, framing: Framing, shared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For models with paths, whose gradients are too wild to fit: the frame itself, widened.
 
-        Returns how far the mean gradient over its draws pulls each shared coordinate.
+        Returns how far the mean gradient over its draws pulls each shared coordinate, and its sd.
         """
         frame, tail = framing.frame, self._hints.tail[shared]
         half = self._rng.normal(size=(len(shared), N_PAIRS))
@@ -120,8 +140,9 @@ class Approximation:
         wide = replace(frame, root=root, kinks=Kinks.of(framing.jump, frame.centre, root))
         wide = wide.with_tails(tail)
         self._sample = lambda n: wide.shared(self._rng.normal(size=(len(shared), n)))
+        self._frame = frame.given_shared()
         pull = frame.root @ frame.root.T @ (probes.first + probes.second).mean(axis=1) / 2
-        return np.where(summit.is_reached, np.abs(pull) / np.linalg.norm(root, axis=1), np.inf)
+        return pull, np.linalg.norm(root, axis=1)
 
     def _one_pass(self, framing: Framing, shared: np.ndarray) -> tuple[np.ndarray, ...]:
         """By shared coordinate: what is unexplained, and the result's shift, widening and mean."""

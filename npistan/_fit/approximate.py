@@ -42,7 +42,7 @@ def sampler_notes(study: Study) -> list[str]:
     return notes
 
 
-def judge_error(error: float) -> Verdict:
+def judge_error(error: float, if_infinite: str) -> Verdict:
     """``error`` is the diagnostic for the effects, in posterior standard deviations."""
     size = f"the effects may be off by about {error:.2f} posterior sds (limit {MOST_ERROR})"
     if error <= MOST_ERROR:
@@ -52,7 +52,7 @@ def judge_error(error: float) -> Verdict:
             f"APPROXIMATE fit, which passed its diagnostic: {size}. Fit exactly, without "
             "--approximate, before you publish.",
         )
-    problem = size if math.isfinite(error) else "the daily values are too far from normal"
+    problem = size if math.isfinite(error) else if_infinite
     return Verdict(
         [problem],
         0.0,

@@ -145,13 +145,14 @@ def _approximately(
     setup: Setup, grid: Grid, density: Density
 ) -> tuple[Collected, Verdict, dict[str, Any]]:
     sampler, draws = setup.study.sampler, Collected(setup, grid, density)
-    source = Approximation(density, hints(setup, grid, density), sampler)
+    source = Approximation(density, hints(setup, grid, density), sampler, JUDGED)
     while left := _first_draws(sampler) - draws.length:
         draws.add(*source.draw(min(left, _batch(density, sampler))))
     draws.notes += source.notes
     error = source.error(JUDGED)
     attrs = {"engine": "a nested Laplace approximation", "framed": int(source.framed)}
-    return draws, judge_error(error), attrs | {"approximate": 1, "approximation_error": error}
+    attrs |= {"approximate": 1, "approximation_error": error}
+    return draws, judge_error(error, source.problem), attrs
 
 
 def _batch(density: Density, sampler: Sampler) -> int:

@@ -82,4 +82,4 @@ def test_a_failed_diagnostic_exits_with_3(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("error", [0.51, np.inf, np.nan])
 def test_a_large_or_unknown_error_fails(error):
-    assert approximate.judge_error(error).problems
+    assert approximate.judge_error(error, "a cause").problems
