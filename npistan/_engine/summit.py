@@ -19,7 +19,8 @@ N_PROBES = 16
 SHRINK = 0.02  # of a draw, so that only the density's third derivatives count
 LEAST_BEND = 1.0
 NEAR = 1.0  # standard deviations
-SMALL_GAIN, WILD_GAIN = 0.25, 1.0  # of a climb, in log density for each coordinate
+NO_GAIN, SMALL_GAIN, WILD_GAIN = 0.005, 0.25, 1.0  # of a climb, in log density for each coordinate
+LONG_MOVE = 0.3  # of a coordinate; if such moves go on, its bend is holding it back
 ROUNDING = 0.02  # the width over which a kink is rounded off
 
 
@@ -46,8 +47,8 @@ def reach_summit(
         curvature = mode.curvature(mode.frame.centre)
         marginal, root = mode.adopt(curvature), np.zeros((k, k))
         if gain > SMALL_GAIN * len(signs):  # away from the blocks' mode, the volume means nothing
-            gain = _climb(mode, smooth, root)
-            continue
+            if (gain := _climb(mode, smooth, root)) > NO_GAIN * len(signs):
+                continue
         frame, start = mode.frame.given_shared(), mode.frame.centre[:k]
         root[paths] = inverse_root(marginal[paths], LEAST_BEND)
         tilt = _volume_slope(smooth, frame, np.r_[root @ signs[:k], signs[k:]])
@@ -66,7 +67,9 @@ def reach_summit(
         is_trusted &= is_wild
 
         before, moved = moved, mode.frame.centre[:k] - start
-        caution *= 1 + ((before * moved < 0) & (np.abs(moved) > np.abs(before) / 2))
+        is_slow = np.abs(moved) > np.abs(before) / 2
+        caution[is_slow & (before * moved < 0)] *= 2
+        caution[is_slow & (before * moved > 0) & (np.abs(moved) > LONG_MOVE)] /= 3
         if (moved**2 < NEAR**2 * np.diag(np.linalg.inv(precision))).all():
             return Summit(precision, True)
     return Summit(precision, False)
