@@ -18,7 +18,7 @@ from npistan._fit.result import load
 from npistan._regression.ensemble import regress
 from npistan._regression.result import FILE_NAME
 from npistan._report.report import report
-from npistan._runner.folder import Task, locked, read_record, write_record
+from npistan._runner.folder import FINISHED, Task, locked, read_record, write_record
 from npistan._runner.settings import Runner
 
 SUITES: dict[type[Result], tuple[str, ...]] = {
@@ -82,10 +82,11 @@ def _with_refits(plan: Plan, folder: Path) -> Plan:
 
 
 def _written(plan: Plan, folder: Path) -> Analysis:
-    if not (result := collected(plan, folder))._has_fits:
-        result.save(folder)
+    table = progress(plan, folder)
+    if (main := table[(table["check"] == kinds.MAIN) & table["state"].isin(FINISHED)]).empty:
+        (result := collected(plan, folder)).save(folder)
         return result
-    fit = load(Task.within(folder, result._main["key"]).path / "fit.nc")
+    fit = load(Task.within(folder, main["key"].iloc[0]).path / "fit.nc")
     save_folder(fit, folder, plan["settings"]["daily_table"])
     notes = [*_save_suites(plan, folder), *_save_regressions(plan, folder)]
     notes += [*plan["settings"]["notes"], *fit._cautions()]

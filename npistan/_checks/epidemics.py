@@ -41,6 +41,7 @@ class Epidemics:
         size = study.checks.effect_size
         self._typical = _alpha(size) if size else _typical_effect(self._generator, self.panel)
         self._dispersion = np.array([_dispersion(counts) for counts in self.panel.counts])
+        self._latest: dict[int, Simulator] = {}  # serves both versions
 
     def alpha(self, number: int) -> np.ndarray:
         """From half to 1.5 times the typical effect, or 0."""
@@ -66,7 +67,9 @@ class Epidemics:
             exposure = dataset["active"].values @ parameters["alpha"]
             parameters["r0"] = np.exp(exposure.mean(axis=1))  # so that a year stays in bounds
 
-        simulator = Simulator(generator, seed)
+        if number not in self._latest:
+            self._latest = {number: Simulator(generator, seed)}
+        simulator = self._latest[number]
 
         def expected() -> tuple[np.ndarray, np.ndarray]:
             means = over_spans(simulator.expected(parameters), panel.span) + 0 * panel.counts

@@ -44,7 +44,12 @@ class Density:
             name: place for name, (place, _) in _variables(self._model.param_unc_names()).items()
         }
         self._parameters = _variables(self._model.param_names())
-        self._rng = self._model.new_rng(seed % 2**32)
+        self._seed = seed
+        self.rewind()
+
+    def rewind(self) -> None:
+        """Start the random numbers of its generated quantities again."""
+        self._rng = self._model.new_rng(self._seed % 2**32)
 
     def gradient(self, q: np.ndarray) -> tuple[float, np.ndarray]:
         """The log density, with Jacobian and up to a constant, and its gradient; or -inf and 0."""
@@ -84,7 +89,7 @@ class Density:
         flat = self._origin.copy()
         for name, (place, shape) in self._parameters.items():
             if name in values:
-                flat[place] = np.broadcast_to(values[name], shape).ravel("F")
+                flat[place].reshape(shape, order="F")[...] = values[name]
         if self._bounds and np.isfinite(q := self._bounds.unconstrain(flat)).all():
             return q
         try:

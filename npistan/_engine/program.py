@@ -43,7 +43,7 @@ class Program:
     @classmethod
     def read(cls, path: Path, include_paths: Sequence[Path] = ()) -> "Program":
         """Includes are looked for beside the file first, then in ``include_paths``."""
-        lines = _lines(path, [path.parent, *include_paths], ())
+        lines = _lines(path, [path.parent, *include_paths], (path.resolve(),))
         source = "".join(line + "\n" for line, _ in lines)
         return cls(source, path.stem, tuple(origin for _, origin in lines))
 
@@ -89,8 +89,9 @@ class Program:
 
 
 def _lines(
-    path: Path, folders: Sequence[Path], parents: tuple[Path, ...]
+    path: Path, folders: Sequence[Path], within: tuple[Path, ...]
 ) -> list[tuple[str, tuple[str, int]]]:
+    """``within`` holds the real paths of this file and of those that include it."""
     try:
         text = path.read_text(encoding="utf-8-sig")
     except (OSError, UnicodeDecodeError) as error:
@@ -102,10 +103,10 @@ def _lines(
             lines.append((line, (name, number)))
             continue
         found = next((f / wanted[1] for f in folders if (f / wanted[1]).is_file()), None)
-        if found is None or found.resolve() in (*parents, path.resolve()):
+        if found is None or (real := found.resolve()) in within:
             problem = "includes itself" if found else f"is not in {' or '.join(map(str, folders))}"
             raise NpistanError(f"{path}, line {number}: {wanted[1]} {problem}. Correct the path.")
-        lines += _lines(found, folders, (*parents, path.resolve()))
+        lines += _lines(found, folders, (*within, real))
     return lines
 
 

@@ -50,6 +50,11 @@ class Drawing:
         self._recorders: dict[tuple[str, ...], tuple[Density, list[Statement]]] = {}
         self.shapes = {n: v.shape for n, v in density.constrain(np.zeros(density.size)).items()}
 
+    def rewind(self) -> None:
+        """Start Stan's own random numbers again."""
+        for density in (self._density, *(own for own, _ in self._recorders.values())):
+            density.rewind()
+
     def is_standard_normal(self, name: str) -> bool:
         own = self._about(name)
         if own and self._is_drawable(name):

@@ -177,6 +177,7 @@ class Simulator:
         self, parameters: Mapping[str, Any], samples: int, rng: np.random.Generator
     ) -> list[Values]:
         run, noise_rng = self._run, np.random.default_rng([self._seed, 0])
+        run.drawing.rewind()
         given = _given(run.setup, run.grid, run.density, parameters)
         drawn = [_from_prior(run.grid, run, given, rng) for _ in range(samples)]
         return [run.drawing.completed(sample, noise_rng) for sample in drawn]

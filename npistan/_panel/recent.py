@@ -26,9 +26,10 @@ def recent(counts: np.ndarray, span: np.ndarray) -> np.ndarray:
     from the second day after the last one it is NaN.
     """
     seen, day = ~np.isnan(counts), np.arange(counts.shape[1])
+    before = np.zeros((len(counts), HEARD_DAYS + 1))
 
     def window(values: np.ndarray) -> np.ndarray:
-        sums = np.pad(np.where(seen, values, 0).cumsum(axis=1), ((0, 0), (HEARD_DAYS + 1, 0)))
+        sums = np.hstack([before, np.where(seen, values, 0).cumsum(axis=1)])
         return (sums[:, HEARD_DAYS:] - sums[:, :-HEARD_DAYS])[:, :-1]
 
     covered = window(span)
