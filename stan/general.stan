@@ -48,6 +48,10 @@ data {
   vector[6] prior_shared_drift_sd, prior_smooth_drift_sd, prior_rough_drift_sd;
   vector[6] prior_season_weight, prior_advantage, prior_effectiveness, prior_response;
 }
+transformed data {
+  // Without these terms `strength` would copy `active`, and an array of matrices is slow to output.
+  int has_strength = has_phase_in || has_waning_effects;
+}
 parameters {
   #include shared/parameters.stan
   #include infections/open-renewal/parameters.stan
@@ -71,11 +75,12 @@ parameters {
 }
 transformed parameters {
   matrix[n_regions, has_regional_effects * n_npis] alpha_region;
-  array[n_regions] matrix[n_days, n_npis] strength = active;
+  array[has_strength * n_regions] matrix[n_days, n_npis] strength;
   matrix[n_regions, n_days] drift_term = rep_matrix(0, n_regions, n_days);
   matrix[n_regions, n_days] season_term = drift_term, strains_term = drift_term;
   matrix[n_regions, n_days] vaccination_term = drift_term, behaviour_term = drift_term;
   if (has_regional_effects) alpha_region = regional(alpha, effect_sd, alpha_z);
+  if (has_strength) strength = active;
   if (has_phase_in) strength = phased_in(strength, days_active, half_time[1]);
   if (has_waning_effects) strength = waning(strength, days_active, half_life[1]);
   if (has_drift) {
@@ -89,7 +94,8 @@ transformed parameters {
   if (has_behaviour) behaviour_term = behaviour(n_fed_days > 0 ? fed_alarm : alarm, response);
 
   matrix[n_regions, n_days] log_r = baseline(r0, n_days)
-    - (has_regional_effects ? npi_effects(strength, alpha_region) : npi_effects(strength, alpha))
+    - (has_regional_effects ? npi_effects(has_strength ? strength : active, alpha_region)
+                            : npi_effects(has_strength ? strength : active, alpha))
     + drift_term + season_term + strains_term + vaccination_term + behaviour_term;
   #include infections/open-renewal.stan
   #include counts/surveillance.stan

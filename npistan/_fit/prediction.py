@@ -9,6 +9,7 @@ from npistan._fit.storage import stored_setup
 from npistan._model.grid import fitting_grid, forward_grid, predicting
 
 MOST_SCORED = 1e12  # a larger mean is scored as this, so that every log probability is finite
+SETTLED = 1e-3  # of a fed-back alarm; far below the spread of the paths
 
 
 def predictions(
@@ -34,7 +35,8 @@ def predictions(
     paths = max(paths, len(samples))
     drawn, scores = np.empty((paths, len(day))), np.empty((2, paths, scored[at].sum()))
     for path in range(paths):
-        outputs = run.outputs(run.drawing.completed(samples[path % len(samples)], rng))
+        values = run.drawing.completed(samples[path % len(samples)], rng)
+        outputs = run.outputs(values, settled=SETTLED)
         outputs["expected"] = outputs["expected"].clip(max=MOST_SCORED)
         drawn[path], scores[:, path] = run.drawn(outputs, rng), run.scores(outputs, scored[at])
     return at, drawn, scores

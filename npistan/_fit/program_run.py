@@ -70,11 +70,14 @@ class ProgramRun:
         self._inputs = Inputs(setup, grid, setup.panel)
         self.has_feedback = "fed_alarm" in self.drawing.shapes
 
-    def outputs(self, values: Values, real: "ProgramRun | None" = None) -> Values:
+    def outputs(
+        self, values: Values, real: "ProgramRun | None" = None, settled: float = SETTLED
+    ) -> Values:
         """``values`` are complete. In a scenario, ``real`` is the run that it departs from.
 
         People respond to the counts that were reported, changed in the ratio of this run's expected
-        counts to the real run's. Beyond the data they respond to the expected counts.
+        counts to the real run's. Beyond the data they respond to the expected counts. That
+        response is worked out until the log alarm changes by less than ``settled``.
         """
         if not self.has_feedback or "fed_alarm" in values:
             return self._outputs(values)
@@ -90,7 +93,7 @@ class ProgramRun:
                 known if before is None else (known + few) * (raised + few) / (before + few) - few
             )
             new = np.where(np.isnan(known), raised, heard.clip(0))
-            if np.abs(np.log1p(new) - np.log1p(alarm)).max() < SETTLED:
+            if np.abs(np.log1p(new) - np.log1p(alarm)).max() < settled:
                 break
             alarm = new
         return outputs

@@ -16,14 +16,14 @@ Y = np.random.default_rng(0).normal(0, 1, N)
 Y += 0.1 - Y.mean()
 
 
-def approximation(parameters, model, start, last=N, power=0, **settings):
+def approximation(parameters, model, start, last=N, power=0, path=0, **settings):
     """``x`` has one group for each element, and follows the given parameters."""
     source = f"""data {{ vector[{N}] y; }}
     parameters {{ {parameters} vector[{N}] x; }} model {{ {model} }}"""
     density = Density(Program(source), {"y": Y})
     hints = Hints.of(np.r_[start, np.zeros(N)])
     hints.group[len(start) :] = np.arange(N) % last
-    hints.power[0] = power
+    hints.part[len(start) :], hints.power[0] = path, power
     return Approximation(density, hints, Sampler(**settings))
 
 
@@ -65,6 +65,34 @@ def test_an_effect_that_acts_through_far_from_normal_blocks_is_rejected():
     fit = approximation("real a;", model, [0.0])
     assert fit.error(["a"]) > MOST_ERROR
     assert fit.error(["x"]) == fit.error(["a", "absent"]) and np.isnan(fit.errors[1:]).all()
+
+
+PATH = (
+    "real a; real<lower=0> sd;",
+    "target += -fmax(5 * a, -20 * a); sd ~ lognormal(0, 0.1); x ~ normal(0, sd);"
+    "y ~ normal(x, 0.3); 0.2 ~ normal(a, 0.3);",
+    [0.1, 0],
+)
+
+
+def test_beside_a_path_an_effect_leaves_the_summit_at_its_kink_for_its_mean(monkeypatch):
+    a = np.linspace(-1, 4, 5000)
+    mass = np.exp(-np.maximum(5 * a, -20 * a) - ((a - 0.2) / 0.3) ** 2 / 2)
+    mean = np.average(a, weights=mass)
+    sd = np.sqrt(np.average((a - mean) ** 2, weights=mass))
+    moved = approximation(*PATH, last=5, path=1)
+    monkeypatch.setattr("npistan._engine.approximation.MOST_PASSES", 1)
+    unmoved = approximation(*PATH, last=5, path=1)
+    assert moved.error(["a"]) < MOST_ERROR < unmoved.error(["a"])
+    misses = [abs(fit.draw(500)[0][..., 0].mean() - mean) / sd for fit in (moved, unmoved)]
+    assert misses[0] < MOST_ERROR < misses[1]
+
+
+def test_a_summit_that_is_not_reached_fails_and_is_named(monkeypatch):
+    monkeypatch.setattr("npistan._engine.summit.MOST_HESSIANS", 1)
+    fit = approximation(*PATH, last=5, path=1)
+    assert fit.error(["a"]) == np.inf and "scales did not settle" in fit.problem
+    assert np.isfinite(fit.draw(5)[0]).all()
 
 
 def test_a_posterior_far_wider_than_the_first_guess_is_found():
