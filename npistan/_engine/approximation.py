@@ -14,6 +14,7 @@ from npistan._engine import marginal
 from npistan._engine.chains import Chains
 from npistan._engine.density import Density, Values
 from npistan._engine.framing import Framing
+from npistan._engine.kinked import Kinked
 from npistan._engine.kinks import Kinks
 from npistan._engine.protocol import Settings
 from npistan._engine.structure import Hints
@@ -139,10 +140,18 @@ class Approximation:
         root = marginal.widened(probes, frame.root)
         wide = replace(frame, root=root, kinks=Kinks.of(framing.jump, frame.centre, root))
         wide = wide.with_tails(tail)
-        self._sample = lambda n: wide.shared(self._rng.normal(size=(len(shared), n)))
-        self._frame = frame.given_shared()
         pull = frame.root @ frame.root.T @ (probes.first + probes.second).mean(axis=1) / 2
-        return pull, np.linalg.norm(root, axis=1)
+        sd, kinked = np.linalg.norm(root, axis=1), None
+        is_tame = (np.abs(pull) < MOST_PULL * sd)[framing.jump > 0]
+        if 0 < len(is_tame) <= N_PAIRS // 2 and is_tame.all():  # more kinks would need more probes
+            kinked = Kinked.of(probes, frame.centre, frame.root, framing.jump)
+
+        def sample(n: int) -> np.ndarray:
+            changes = wide.shared(self._rng.normal(size=(len(shared), n)))
+            return kinked.redrawn(changes, self._rng) if kinked else changes
+
+        self._sample, self._frame = sample, frame.given_shared()
+        return pull, sd
 
     def _one_pass(self, framing: Framing, shared: np.ndarray) -> tuple[np.ndarray, ...]:
         """By shared coordinate: what is unexplained, and the result's shift, widening and mean."""

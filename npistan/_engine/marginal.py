@@ -83,7 +83,7 @@ def probe(
 
 def widened(probes: Probes, root: np.ndarray) -> np.ndarray:
     """The root of the marginal's covariance, from that of a frame."""
-    missing = _missing_information((probes.first - probes.second) / np.sqrt(2), root)
+    missing = missing_information((probes.first - probes.second) / np.sqrt(2), root)
     return root @ inverse_root(np.eye(len(root)) - root.T @ missing @ root, 1 - MOST_MISSING)
 
 
@@ -137,7 +137,7 @@ def _least_squares(
     own[:, 0] += tail
     whole = _symmetric_slope(slope + known / stretch, followed, covariance)
     root = frame.root @ inverse_root(frame.root.T @ whole @ frame.root, LEAST_PRECISION)
-    precision -= _missing_information(noise, root)
+    precision -= missing_information(noise, root)
     data = {"k": k, "centre": centre, "power": frame.power, "rate": rate[:, 0], "jump": jump}
     data |= {"own": own, "linear": linear, "precision": precision}
     return data, np.hypot(along @ left, along @ noise / np.sqrt(2))
@@ -166,7 +166,7 @@ def _symmetric_slope(slope: np.ndarray, at: np.ndarray, covariance: np.ndarray) 
     return (fitted + fitted.T) / 2
 
 
-def _missing_information(noise: np.ndarray, root: np.ndarray) -> np.ndarray:
+def missing_information(noise: np.ndarray, root: np.ndarray) -> np.ndarray:
     """The gradient's variance over the blocks, by which a marginal is flatter (Louis, 1982)."""
     raw, inverse = root.T @ noise, np.linalg.inv(root)
     values, vectors = np.linalg.eigh(raw @ raw.T / raw.shape[1])

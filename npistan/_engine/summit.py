@@ -47,7 +47,8 @@ def reach_summit(
         curvature = mode.curvature(mode.frame.centre)
         marginal, root = mode.adopt(curvature), np.zeros((k, k))
         if gain > SMALL_GAIN * len(signs):  # away from the blocks' mode, the volume means nothing
-            if (gain := _climb(mode, smooth, root)) > NO_GAIN * len(signs):
+            gain = _climb(mode, smooth, root)
+            if gain > NO_GAIN * len(signs):  # or else this Hessian will do
                 continue
         frame, start = mode.frame.given_shared(), mode.frame.centre[:k]
         root[paths] = inverse_root(marginal[paths], LEAST_BEND)

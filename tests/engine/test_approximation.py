@@ -67,30 +67,43 @@ def test_an_effect_that_acts_through_far_from_normal_blocks_is_rejected():
     assert fit.error(["x"]) == fit.error(["a", "absent"]) and np.isnan(fit.errors[1:]).all()
 
 
-PATH = (
-    "real a; real<lower=0> sd;",
-    "target += -fmax(5 * a, -20 * a); sd ~ lognormal(0, 0.1); x ~ normal(0, sd);"
-    "y ~ normal(x, 0.3); 0.2 ~ normal(a, 0.3);",
-    [0.1, 0],
-)
-
-
-def test_beside_a_path_an_effect_leaves_the_summit_at_its_kink_for_its_mean(monkeypatch):
+def beside_a_path(above=5, below=20, seen=0.2, noise=0.3):
+    """The fit of an effect with a Laplace prior, and its exact mean and sd."""
+    fit = approximation(
+        "real a; real<lower=0> sd;",
+        f"target += -fmax({above} * a, -{below} * a); {seen} ~ normal(a, {noise});"
+        "sd ~ lognormal(0, 0.1); x ~ normal(0, sd); y ~ normal(x, 0.3);",
+        [0.1, 0],
+        last=5,
+        path=1,
+    )
     a = np.linspace(-1, 4, 5000)
-    mass = np.exp(-np.maximum(5 * a, -20 * a) - ((a - 0.2) / 0.3) ** 2 / 2)
+    mass = np.exp(-np.maximum(above * a, -below * a) - ((a - seen) / noise) ** 2 / 2)
     mean = np.average(a, weights=mass)
-    sd = np.sqrt(np.average((a - mean) ** 2, weights=mass))
-    moved = approximation(*PATH, last=5, path=1)
+    return fit, mean, np.sqrt(np.average((a - mean) ** 2, weights=mass))
+
+
+@pytest.mark.parametrize(
+    "case",
+    [(5, 20, 0.2, 0.3), (2, 40, -0.2, 0.6), (5, 20, 0, 5), (5, 20, 0, 0.03), (5, 20, 0.5, 0.05)],
+)
+def test_beside_a_path_an_effect_keeps_the_kink_of_its_prior(case):
+    fit, mean, sd = beside_a_path(*case)
+    drawn = fit.draw(1000)[0][..., 0]
+    assert fit.error(["a"]) < MOST_ERROR
+    assert drawn.mean() == pytest.approx(mean, abs=0.25 * sd)
+    assert drawn.std() == pytest.approx(sd, rel=0.2)
+
+
+def test_a_frame_that_is_pulled_far_from_its_summit_follows(monkeypatch):
+    assert beside_a_path()[0].error(["a"]) < MOST_ERROR
     monkeypatch.setattr("npistan._engine.approximation.MOST_PASSES", 1)
-    unmoved = approximation(*PATH, last=5, path=1)
-    assert moved.error(["a"]) < MOST_ERROR < unmoved.error(["a"])
-    misses = [abs(fit.draw(500)[0][..., 0].mean() - mean) / sd for fit in (moved, unmoved)]
-    assert misses[0] < MOST_ERROR < misses[1]
+    assert beside_a_path()[0].error(["a"]) > MOST_ERROR
 
 
 def test_a_summit_that_is_not_reached_fails_and_is_named(monkeypatch):
     monkeypatch.setattr("npistan._engine.summit.MOST_HESSIANS", 1)
-    fit = approximation(*PATH, last=5, path=1)
+    fit = beside_a_path()[0]
     assert fit.error(["a"]) == np.inf and "scales did not settle" in fit.problem
     assert np.isfinite(fit.draw(5)[0]).all()
 
