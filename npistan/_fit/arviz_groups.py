@@ -18,8 +18,8 @@ from npistan._fit.forward import kept_draws, stored_samples
 from npistan._fit.labels import labelled
 from npistan._fit.laws import LARGEST_MEAN
 from npistan._fit.log_prior import LogPrior
+from npistan._fit.prior_draws import from_prior, given_values
 from npistan._fit.program_run import COUNTS, ProgramRun, has_usual_counts
-from npistan._fit.simulation import _from_prior, _given
 from npistan._fit.storage import library_attributes, stored_setup
 from npistan._model.grid import fitting_grid, forward_grid, predicting
 from npistan._model.setup import Setup
@@ -135,9 +135,9 @@ class _Draws:
         """One chain of independent draws."""
         run, rng, setup = self._run, self._rng, self._setup
         self._require_stated_counts()
-        given, rows, drawn = _given(setup, run.grid, run.density, {}), [], []
+        given, rows, drawn = given_values(setup, run.grid, run.density, {}), [], []
         for _ in range(self.from_draw.size):
-            values = run.drawing.completed(_from_prior(run.grid, run, given, rng), rng)
+            values = run.drawing.completed(from_prior(run.grid, run, given, rng), rng)
             outputs = run.outputs(values)
             rows.append({n: np.array(v) for n, v in (outputs | values).items() if n in varies})
             drawn.append(run.drawn(outputs, rng))
