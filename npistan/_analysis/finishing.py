@@ -76,7 +76,7 @@ def _with_refits(plan: Plan, folder: Path) -> Plan:
         log.info("Approximations that failed: %d. Refitting %d exactly.", failed.sum(), len(chosen))
     for at in chosen:
         study = stored_job(Task.within(folder, rows[at]["key"]).path)[0]
-        exact = Condition("", study.change(sampler=REFIT))
+        exact = Condition("", study.change(sampler=REFIT), short=True)
         rows[at] = rows[at] | {"approximate": False, "refitted": True, "key": store(exact, folder)}
     return plan | {"conditions": rows}
 

@@ -38,7 +38,7 @@ FIRST_KEYS = {
 class Condition:
     """``method`` is a regression method to run in place of the study's Stan model.
 
-    A ``whole`` fit is stored with its daily draws.
+    A ``whole`` fit is stored with its daily draws. A ``short`` one gets no second, longer run.
     """
 
     name: str
@@ -46,6 +46,7 @@ class Condition:
     labels: dict[str, Any] = field(default_factory=dict)
     method: str | None = None
     whole: bool = False
+    short: bool = False
 
 
 def in_memory(study: Study) -> Study:
@@ -102,6 +103,7 @@ def store(condition: Condition, folder: Path | None) -> str:
     if folder is None:
         return key
     job: dict[str, Any] = store_study(kept, folder) | {"method": condition.method} | whole_fit
+    job |= {"short": True} if condition.short else {}
     if source:
         job["stan"] = _digest(source.encode())
         if not (path := folder / "inputs" / f"{job['stan']}.stan").exists():

@@ -24,11 +24,11 @@ def run_job(path: Path) -> dict[str, Any]:
     if method:
         write_dataset(_regression(study, method), path / "summary.nc")
         return {"files": ["summary.nc"]}
-    is_whole = read_record(path / "job.json").get("whole")
+    is_whole, is_short = map(read_record(path / "job.json").get, ("whole", "short"))
     if not (is_whole or split_panel(study)[1].any()):  # nothing would use its daily draws
         study = study.change(sampler={"daily_draws": 0})
     fit, retried = fitting.fit(study, cores=1), ""
-    if not (fit.converged or fit.approximate):
+    if not (fit.converged or fit.approximate or is_short):
         fit = fitting.fit(study.change(sampler=_longer(fit.complete_study.sampler)), cores=1)
         retried = " This was a second, longer run."
     draws = xr.Dataset({"alpha": fit.alpha, "draws": fit.effect_draws()})

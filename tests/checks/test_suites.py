@@ -8,6 +8,9 @@ import pytest
 
 import npistan
 from npistan import NpistanError, Runner
+from npistan._checks.jobs import Condition, store
+from npistan._checks.work import run_job
+from npistan._runner.folder import Task
 from tests.checks.suites import PLAN, assert_same_numbers, run_suite, tiny_panel, tiny_study
 
 ONE = Runner(workers=1)
@@ -117,6 +120,13 @@ def test_failed_and_unconverged_fits_are_marked(tmp_path):
     assert retried.posterior.sizes["draw"] == 2 * study.sampler.draws
     assert result.scores()["not_converged"].tolist() == [1]
     assert result.converged_only().scores().empty
+
+
+def test_a_short_job_is_not_tried_again(tmp_path):
+    study = tiny_study(model="no-noise", sampler={"min_ess": 10_000})
+    task = Task.within(tmp_path, store(Condition("", study, short=True), tmp_path))
+    assert run_job(task.path)["state"] == "not converged"
+    assert npistan.load(task.path).posterior.sizes["draw"] == study.sampler.draws
 
 
 def test_newer_and_wrong_files_are_refused(local_run, tmp_path):
