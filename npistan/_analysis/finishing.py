@@ -26,7 +26,8 @@ SUITES: dict[type[Result], tuple[str, ...]] = {
     Sensitivity: (kinds.MAIN, kinds.SENSITIVITY, kinds.ONE_OUTCOME),
     DesignCheck: (kinds.DESIGN,),
 }
-REFIT = SCREEN | {"approximate": False, "max_draws": 250}  # no check may hold up the report
+# A set number of draws rules out restarts and longer runs, so no check can hold up the report.
+REFIT, REFIT_DRAWS = SCREEN | {"approximate": False}, 300
 QUICK_METHODS = ("dk", "ebisuzaki", "2wfe")
 log = logging.getLogger("npistan")
 
@@ -76,7 +77,8 @@ def _with_refits(plan: Plan, folder: Path) -> Plan:
         log.info("Approximations that failed: %d. Refitting %d exactly.", failed.sum(), len(chosen))
     for at in chosen:
         study = stored_job(Task.within(folder, rows[at]["key"]).path)[0]
-        exact = Condition("", study.change(sampler=REFIT), short=True)
+        sampler = REFIT | {"draws": study.sampler.draws or REFIT_DRAWS}
+        exact = Condition("", study.change(sampler=sampler), short=True)
         rows[at] = rows[at] | {"approximate": False, "refitted": True, "key": store(exact, folder)}
     return plan | {"conditions": rows}
 

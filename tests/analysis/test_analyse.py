@@ -155,6 +155,7 @@ def test_failed_approximations_are_refitted_up_to_a_limit(first_run, folder, fit
     study = first_run[0] / "study.toml"
     result = npistan.analyse(study, folder, model="default", refits=int(allowed))
     assert len(fitted) == 1 and fitted[0].sampler.approximate is False
+    assert fitted[0].sampler.draws  # so it neither restarts nor runs on
     assert result.conditions().loc[failing, "refitted"].tolist() == [True, False, False]
     assert not result.estimates().index.isin(failing[1:], level="condition").any()
     assert "NOT COUNTED" in repr(result) and "robust" not in result.verdicts()["verdict"].tolist()
