@@ -131,7 +131,7 @@ def trajectories(
     extra = {name: arrays.pop(name) for name in others if name in arrays}
     if "strength" in others and "strength" not in extra:  # no term sets it apart from `active`
         active = np.asarray(run.density.data["active"], np.float32)
-        extra["strength"] = np.broadcast_to(active, (len(arrays["R"]), *active.shape))
+        extra["strength"] = np.repeat(active[None], len(arrays["R"]), axis=0)
     paths = xr.Dataset(
         {name: (own_dims.get(name, dims), array) for name, array in arrays.items()},
         {name: setup.panel.dataset[name].values for name in ("outcome", "region")}
