@@ -26,13 +26,16 @@ matrix daily_change(matrix x) {
   return days(x, 2, cols(x)) - days(x, 1, cols(x) - 1);
 }
 
-/** `start`, then its running sum with `change`: undoes `daily_change`. */
+/**
+ * `start`, then its running sum with `change`: undoes `daily_change`. It goes
+ * by row, as the embedded engine takes long to prepare a loop over the days.
+ */
 matrix running_sum(vector start, matrix change) {
-  int n = rows(start);
-  int n_days = cols(change);
-  vector[n * (n_days + 1)] x = append_row(start, to_vector(change));
-  for (t in 1 : n_days) {
-    x[(n * t + 1) : (n * t + n)] = segment(x, n * t - n + 1, n) + segment(x, n * t + 1, n);
+  int n = cols(change) + 1;
+  vector[n * rows(start)] steps = to_vector(append_col(start, change)');
+  vector[n * rows(start)] x;
+  for (s in 1 : rows(start)) {
+    x[(n * s - n + 1) : (n * s)] = cumulative_sum(segment(steps, n * s - n + 1, n));
   }
-  return to_matrix(x, n, n_days + 1);
+  return to_matrix(x, n, rows(start))';
 }

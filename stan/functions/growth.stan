@@ -26,7 +26,7 @@ matrix growth_path(matrix nodes, matrix growth, data int first_noisy,
     matrix[n, n_days - last_noisy + 1] after = running_sum(nodes[ : , cols(nodes)],
                                                            days(growth, last_noisy + 1, n_days));
     before += rep_matrix(nodes[ : , 1] - before[ : , first_noisy], first_noisy);
-    path = append_col(append_col(before, days(nodes, 2, cols(nodes))), days(after, 2, cols(after)));
+    path = append_col(append_col(days(before, 1, first_noisy - 1), nodes), days(after, 2, cols(after)));
   } else {
     path = running_sum(nodes[ : , 1], growth + nodes[ : , 2 : (n_days + 1)]);
   }

@@ -1,6 +1,6 @@
 /** What remains of each day's change in log infections after `growth`, from day `first` to `last`. */
 matrix growth_noise(matrix log_n, matrix growth, data int first, data int last) {
-  return daily_change(days(log_n, first, last + 1)) - days(growth, first, last);
+  return days(log_n, first + 1, last + 1) - days(log_n, first, last) - days(growth, first, last);
 }
 
 /** softplus(infections + noise) on the last cols(noise) days; any earlier ones stay as they are. */
