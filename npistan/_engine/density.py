@@ -1,12 +1,12 @@
 """A Stan program with its data, as functions of the unconstrained parameters."""
 
 import functools
-import json
 import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from pydantic_core import to_json
 
 from npistan._engine.bounds import Bounds
 from npistan._engine.compiling import compiled
@@ -18,7 +18,7 @@ Values = dict[str, np.ndarray]
 
 def stan_json(data: Mapping[str, Any]) -> str:
     """Data in Stan's JSON format, which spells infinity as a string."""
-    text = json.dumps(data, default=lambda value: value.tolist(), separators=(",", ":"))
+    text = to_json(dict(data), fallback=lambda value: value.tolist()).decode()
     for bare, quoted in (("-Infinity", '"-Inf"'), ("Infinity", '"Inf"')):
         for before in "[,:":
             text = text.replace(before + bare, before + quoted)

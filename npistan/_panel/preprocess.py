@@ -124,10 +124,10 @@ def _negatives(panel: Panel, policy: str) -> Panel:
     negative = panel.counts < 0
     if not negative.any():
         return panel
+    outcomes, regions, dates = panel.outcomes, panel.regions, panel.dates.strftime("%Y-%m-%d")
     places = [
-        f"{panel.outcomes[o]} is negative for {panel.regions[r]} on {panel.dates[t]:%Y-%m-%d} "
-        f"({panel.counts[o, r, t]:.0f})"
-        for o, r, t in np.argwhere(negative)
+        f"{outcomes[o]} is negative for {regions[r]} on {dates[t]} ({count:.0f})"
+        for (o, r, t), count in zip(np.argwhere(negative), panel.counts[negative], strict=True)
     ]
     if policy == "stop" or (policy == "auto" and not panel.revised):
         raise NpistanError(

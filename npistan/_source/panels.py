@@ -50,7 +50,9 @@ def split_panel(study: StudySettings) -> tuple[Panel, np.ndarray]:
         return preprocess(raw, steps, study.npis, study.outcomes, study.data.negatives)
 
     whole = apply(steps)
-    uncut = apply(steps.replace(cuts={}, skip_first={}, skip_last={}))
+    uncut = whole
+    if steps.holdout.regions:
+        uncut = apply(steps.replace(cuts={}, skip_first={}, skip_last={}))
     return whole, hidden_from(whole, steps.holdout, uncut)
 
 
