@@ -13,7 +13,8 @@ from npistan._engine.structure import Structure
 
 Gradient = Callable[[np.ndarray], tuple[float, np.ndarray]]
 NUDGE = 1e-6
-SHORT = 96  # entries; probing a shorter sequence for its bandwidth would save nothing
+SHORT = 48  # entries; probing a shorter sequence for its bandwidth would save nothing
+MOST_OVERLAPS = 4  # bandwidths in a sequence; over more, the errors of substitution add up
 SMALL_GROUP = 30  # entries; neither would looking for the zeros of a smaller group
 MOST_ERROR = 1e-3  # of a sum over half of a row, as a share of the row's absolute values
 
@@ -80,13 +81,24 @@ class Meter:
         return Curvature(_responses(self._gradient, x, shared), self._group(x), self._band(x))
 
     def _band(self, x: np.ndarray) -> np.ndarray:
+        """Days a period apart share a nudge. In a short sequence the period is only the bandwidth.
+
+        A row then feels a nudge on either side. By symmetry the later one is in a later row, so
+        it can be taken off, from the last row back (Powell and Toint, 1979).
+        """
         position = self._structure.positions([at for _, at in self._structure.sequences])
-        period = min(2 * self._width + 1, int(position.max(initial=0)) + 1)
+        width, length = self._width, int(position.max(initial=0)) + 1
+        period = min(length, width + 1 if length <= MOST_OVERLAPS * width else 2 * width + 1)
         own = _responses(self._gradient, x, np.where(position < 0, -1, position % period))
-        band = np.zeros((len(x), self._width + 1), order="F")
-        for back in range(self._width + 1 if own.size else 0):
+        band = np.zeros((len(x), width + 1), order="F")
+        for back in range(width + 1 if own.size else 0):
             rows = np.flatnonzero(position >= back)
             band[rows, back] = own[rows, (position[rows] - back) % period]
+        ahead = np.arange(period - width, width + 1)  # the lags that have a twin behind
+        for at in range(length - 2, 0, -1) if len(ahead) and period < length else ():
+            rows, lags = np.flatnonzero(position == at)[:, None], ahead[period - ahead <= at]
+            later = np.minimum(rows + lags, len(x) - 1)
+            band[rows, period - lags] -= (position[later] == at + lags) * band[later, lags]
         return band
 
     def _group(self, x: np.ndarray) -> np.ndarray:

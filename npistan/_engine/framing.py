@@ -17,7 +17,7 @@ from npistan._engine.frame import LINEAR, Frame
 from npistan._engine.kinks import Kinks, find_jumps
 from npistan._engine.mode import Mode, within_reach
 from npistan._engine.moments import Moments, moments
-from npistan._engine.steps import Step, full_steps, short_steps, turning_steps
+from npistan._engine.steps import Step, drifting_steps, short_steps, turning_steps
 from npistan._engine.structure import Hints, Structure
 from npistan._engine.summit import Summit, move_mode, reach_summit
 
@@ -215,8 +215,8 @@ class Framing:
         return [block.drifting(self._drift) for block in blocks] if self._drift.any() else blocks
 
     def _steps(self) -> list[Step]:
-        own = full_steps(self._blocks()) if self._drift.any() else self._mode.frame.steps
-        return self._turns() + own
+        own = self._mode.frame.steps
+        return self._turns() + (drifting_steps(own, self._drift) if self._drift.any() else own)
 
     def _turns(self) -> list[Step]:
         return turning_steps(self._mode.blocks, self.frame.structure.paths)

@@ -38,6 +38,16 @@ def full_steps(blocks: list[Block]) -> list[Step]:
     ]
 
 
+def drifting_steps(steps: list[Step], drift: np.ndarray) -> list[Step]:
+    """The full steps of the blocks with that drift (``Block.drifting``), from those without it."""
+    drifting = []
+    for step in steps:
+        weights = step.weights.copy()
+        weights[:, -drift.shape[1] :] += weights[:, : len(weights)] @ drift[step.rows]
+        drifting.append(Step(step.rows, step.inputs, weights))
+    return drifting
+
+
 def turning_steps(blocks: list[Block], paths: list[slice]) -> list[Step]:
     """To go before the others: they turn each path's raw variables into its principal axes.
 

@@ -1,7 +1,7 @@
 """Hessians from few gradients, against the matrices that they come from."""
 
 import numpy as np
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import block_diag
 
@@ -62,3 +62,27 @@ def test_an_entry_that_was_zero_by_chance_is_found_and_remembered():
     model.blocks[1][20, :] = model.blocks[1][:, 20] = 1.0
     assert model.cost_of_a_right_hessian(0.2) > 61
     assert model.cost_of_a_right_hessian(0.3) <= 12
+
+
+@given(
+    st.integers(2, 30), st.lists(st.integers(50, 160), min_size=1, max_size=3), st.integers(0, 9)
+)
+@settings(max_examples=30)
+def test_a_band_is_recovered_in_sequences_of_any_lengths(width, lengths, seed):
+    rng, blocks, calls = np.random.default_rng(seed), [], []
+    for length in lengths:
+        half = np.tril(np.triu(rng.uniform(0.5, 1, (length, length))), width)
+        blocks.append(half + half.T)
+    matrix, hints = block_diag(*blocks), Hints.of(np.zeros(sum(lengths)))
+    hints.sequence[:] = hints.group[:] = np.repeat(np.arange(len(lengths)), lengths)
+
+    def gradient(x):
+        calls.append(x)
+        return 0.0, -matrix @ x
+
+    meter = Meter(gradient, hints.start, Structure.of(hints, ~hints.fixed))
+    calls.clear()
+    band = meter.measure(hints.start).band
+    for back in range(width + 1):
+        np.testing.assert_allclose(band[back:, back], np.diag(matrix, -back), atol=1e-6)
+    assert len(calls) == (width + 2 if max(lengths) <= 4 * width else 2 * width + 2)

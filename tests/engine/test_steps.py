@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 
 from npistan._engine import steps
 from npistan._engine.curvature import Meter
-from npistan._engine.factor import factor, inverse_root
+from npistan._engine.factor import Block, factor, inverse_root
 from npistan._engine.frame import Frame
 from npistan._engine.structure import Hints, Structure
 
@@ -73,3 +73,13 @@ def test_short_steps_have_about_half_the_weights(shape):
 def test_a_sequences_weights_grow_linearly():
     few, many = (sum(s.weights.size for s in framed(walks, n)[2].steps) for n in (60, 240))
     assert many < 4.6 * few
+
+
+def test_steps_take_on_a_drift_as_their_blocks_would():
+    rng = np.random.default_rng(0)
+    band = np.asfortranarray(rng.uniform(0.1, 0.3, (4, 130)) + np.c_[[0, 0, 0, 2]])
+    block = Block(slice(K + 1, K + 131), np.r_[K, :K], band, rng.normal(size=(130, K + 1)))
+    drift = rng.normal(size=(K + 131, K))
+    found = steps.drifting_steps(steps.full_steps([block]), drift)
+    for step, wanted in zip(found, steps.full_steps([block.drifting(drift)]), strict=True):
+        np.testing.assert_allclose(step.weights, wanted.weights, atol=1e-12)
