@@ -65,7 +65,8 @@ class Approximation:
         self.notes: list[str] = []
         self.problem = "the daily values are too far from normal"  # if the errors are infinite
         self.framed = True
-        self._sample: Callable[[int], np.ndarray]
+        # Draws of the shared coordinates' change from the centre, one in each column.
+        self._sample: Callable[[int], np.ndarray] = lambda n: np.zeros((0, n))
         log.info("Approximating the posterior of %d parameters", (~hints.fixed).sum())
         try:
             with np.errstate(all="ignore"):
@@ -80,7 +81,7 @@ class Approximation:
         """Further points by chain and draw, and statistics that say that none diverged."""
         frame = self._frame
         points = np.tile(self._hints.start, (self._n_chains, draws, 1))
-        changes = np.hsplit(self._changes(self._n_chains * draws), self._n_chains)
+        changes = np.hsplit(self._sample(self._n_chains * draws), self._n_chains)
         for chain, change in zip(points, changes, strict=True):
             rest = self._rng.normal(size=(len(frame.centre) - len(change), draws))
             chain[:, frame.structure.order] = frame.points(np.vstack([change, rest])).T
@@ -91,13 +92,10 @@ class Approximation:
 
         If none of them is shared, it is the largest of all.
         """
-        places = self._density.coordinates
-        own = np.concatenate([[], *(self.errors[places[n]] for n in parameters if n in places)])
-        known = own if (own >= 0).any() else self.errors
-        return float(known[known >= 0].max(initial=0))
+        known = np.flatnonzero(self.errors >= 0)
+        return float(self.errors[known][self._among(parameters, known)].max(initial=0))
 
     def _fit(self, framing: Framing) -> None:
-        """If the result lies away from the frame, but is well explained, start again from there."""
         k = len(framing.frame.root)
         shared = framing.frame.structure.order[:k]
         self._frame = framing.frame.given_shared()
@@ -108,15 +106,43 @@ class Approximation:
         if framing.summit:
             self._around_summit(framing, shared)
             return
-        for passes in range(1, MOST_PASSES * (k > 0) + 1):
-            unexplained, shift, widening, mean = self._one_pass(framing, shared)
-            beyond = (shift - MOST_SHIFT).clip(0) + 2 * (widening - MOST_WIDENING).clip(0)
-            self.errors[shared] = np.hypot(unexplained, beyond)
-            if not beyond.any() or unexplained.max() > 1 or passes == MOST_PASSES:
-                break
-            framing.move_shared(mean, np.where(widening > MOST_WIDENING, widening, 1))
+        if k:
+            self._nested(framing, shared)
         if not framing.is_settled:  # the blocks are far from normal, and nothing can be trusted
             self.errors[shared] = np.inf
+
+    def _nested(self, framing: Framing, shared: np.ndarray) -> None:
+        """If the result lies away from the frame, but is well explained, start again from there.
+
+        A pass that found the judged parameters in place stands, if a later one does no better.
+        """
+        is_judged, standing = self._among(self._judged, shared), None
+        for passes in range(1, MOST_PASSES + 1):
+            try:
+                unexplained, shift, widening, mean = self._one_pass(framing, shared)
+                beyond = (shift - MOST_SHIFT).clip(0) + 2 * (widening - MOST_WIDENING).clip(0)
+                self.errors[shared] = np.hypot(unexplained, beyond)
+                misfit = max(self.errors[shared][is_judged].max(), beyond.max())
+                if not beyond[is_judged].any() and not (standing and standing[0] < misfit):
+                    standing = misfit, self.errors.copy(), self._sample, self._frame
+                    if beyond.max() < MOST_ERROR:
+                        break
+                if not beyond.any() or unexplained.max() > 1 or passes == MOST_PASSES:
+                    break
+                framing.move_shared(mean, np.where(widening > MOST_WIDENING, widening, 1))
+            except (ArithmeticError, np.linalg.LinAlgError):
+                if not standing:
+                    raise
+                break
+        if standing:
+            _, self.errors, self._sample, self._frame = standing
+
+    def _among(self, parameters: Iterable[str], coordinates: np.ndarray) -> np.ndarray:
+        """Which of the coordinates belong to these parameters; all of them, if none does."""
+        own, places = np.zeros(self._density.size, bool), self._density.coordinates
+        for name in parameters:
+            own[places.get(name, slice(0))] = True
+        return own[coordinates] | ~own[coordinates].any()
 
     def _around_summit(self, framing: Framing, shared: np.ndarray) -> None:
         """A summit is not the mean, above all at a kink. The frame follows a pull that matters."""
@@ -168,12 +194,8 @@ class Approximation:
         self._sample = lambda n: (small.draw(THINNING * n)[0][0, ::THINNING] - frame.centre[:k]).T
         self._frame = frame.given_shared()
 
-        before, after = (np.expm1(frame.power[:, None] * x) for x in (probed, self._changes(100)))
+        before, after = (np.expm1(frame.power[:, None] * x) for x in (probed, self._sample(100)))
         sd = np.maximum(before.std(axis=1), after.std(axis=1))
         shift = np.abs(after.mean(axis=1) - before.mean(axis=1)) / sd
         mean = frame.centre[:k] + np.log1p(after.mean(axis=1)) / frame.power
         return fitted.unexplained, shift, sd / before.std(axis=1), mean
-
-    def _changes(self, n: int) -> np.ndarray:
-        """Draws of the shared coordinates' change from the centre, one in each column."""
-        return self._sample(n) if len(self._frame.root) else np.zeros((0, n))

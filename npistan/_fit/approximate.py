@@ -12,9 +12,10 @@ from npistan._model.choices import own_settings
 from npistan._source.study import Study
 from npistan._study.sections import Sampler
 
-LEAST_DRAWS = 1000  # of all chains together
+DRAWS_PER_ESS = 2.5  # an exact fit, too, ends with well over the ESS that is asked of it
+FEWEST_DRAWS = 250
 JUDGED = ("alpha", "share")  # the parameters behind the effects
-USED = ("approximate", "chains", "seed", "draws", "daily_draws")
+USED = ("approximate", "chains", "seed", "draws", "min_ess", "daily_draws")
 
 
 def is_approximate(study: Study) -> bool:
@@ -24,7 +25,7 @@ def is_approximate(study: Study) -> bool:
 
 
 def draws_per_chain(sampler: Sampler) -> int:
-    return max(sampler.draws or 0, math.ceil(LEAST_DRAWS / sampler.chains))
+    return max(sampler.draws or 0, math.ceil(_least_draws(sampler) / sampler.chains))
 
 
 def sampler_notes(study: Study) -> list[str]:
@@ -36,8 +37,8 @@ def sampler_notes(study: Study) -> list[str]:
     sampler = Sampler(**of_model | given)
     if "draws" in given and (draws := draws_per_chain(sampler)) > given["draws"]:
         notes.append(
-            f"An approximate fit takes at least {LEAST_DRAWS} draws in all: {draws} in each "
-            f"chain, not {given['draws']}."
+            f"An approximate fit takes at least {_least_draws(sampler)} draws in all: {draws} in "
+            f"each chain, not {given['draws']}."
         )
     return notes
 
@@ -64,6 +65,10 @@ def judge_error(error: float, if_infinite: str) -> Verdict:
 def marked(table: pd.DataFrame, approximate: bool) -> pd.DataFrame:
     """A table for a file: with a last column ``approximate`` if it is, and has none yet."""
     return table.assign(approximate=True) if approximate and "approximate" not in table else table
+
+
+def _least_draws(sampler: Sampler) -> int:
+    return max(math.ceil(DRAWS_PER_ESS * sampler.min_ess), FEWEST_DRAWS)
 
 
 def _settings(study: Study) -> tuple[dict, dict]:

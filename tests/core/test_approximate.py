@@ -71,6 +71,13 @@ def test_unused_settings_are_named(rough):
     assert not approximate.sampler_notes(npistan.study("example", model="renewal", draws=300))
 
 
+@pytest.mark.parametrize(("min_ess", "draws"), [(20, 125), (100, 125), (400, 500), (800, 1000)])
+def test_the_draws_follow_the_ess_that_is_asked_for(min_ess, draws):
+    study = npistan.study("example", sampler={"chains": 2, "min_ess": min_ess})
+    assert approximate.draws_per_chain(study.sampler) == draws
+    assert not approximate.sampler_notes(study)
+
+
 def test_a_failed_diagnostic_exits_with_3(tmp_path, monkeypatch):
     monkeypatch.setattr(approximate, "MOST_ERROR", 0.0)
     tiny_study().to_toml(tmp_path / "study.toml")

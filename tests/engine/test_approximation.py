@@ -6,6 +6,7 @@ from scipy import stats
 
 from npistan._engine.approximation import MOST_ERROR, Approximation
 from npistan._engine.density import Density
+from npistan._engine.framing import Framing
 from npistan._engine.program import Program
 from npistan._engine.structure import Hints
 from npistan._errors import NpistanError
@@ -16,7 +17,7 @@ Y = np.random.default_rng(0).normal(0, 1, N)
 Y += 0.1 - Y.mean()
 
 
-def approximation(parameters, model, start, last=N, power=0, path=0, **settings):
+def approximation(parameters, model, start, last=N, power=0, path=0, judged=(), **settings):
     """``x`` has one group for each element, and follows the given parameters."""
     source = f"""data {{ vector[{N}] y; }}
     parameters {{ {parameters} vector[{N}] x; }} model {{ {model} }}"""
@@ -24,7 +25,7 @@ def approximation(parameters, model, start, last=N, power=0, path=0, **settings)
     hints = Hints.of(np.r_[start, np.zeros(N)])
     hints.group[len(start) :] = np.arange(N) % last
     hints.part[len(start) :], hints.power[0] = path, power
-    return Approximation(density, hints, Sampler(**settings))
+    return Approximation(density, hints, Sampler(**settings), judged)
 
 
 @pytest.mark.parametrize(
@@ -112,6 +113,20 @@ def test_a_posterior_far_wider_than_the_first_guess_is_found():
     fit = approximation("real a;", "a ~ normal(0, 3); x ~ normal(a, 1);", [0.0])
     assert fit.draw(500)[0][..., 0].std() == pytest.approx(3, rel=0.1)
     assert fit.error(["a"]) < MOST_ERROR
+
+
+def test_a_pass_that_goes_astray_leaves_one_that_found_the_effects_in_place(monkeypatch):
+    def astray(*_):
+        raise ArithmeticError("astray")
+
+    monkeypatch.setattr(Framing, "move_shared", astray)
+    monkeypatch.setattr("npistan._engine.approximation.MOST_ERROR", 0)
+    model = "a ~ normal(1, 0.1); b ~ normal(0, 30); x ~ std_normal();"
+    fit = approximation("real a, b;", model, [1.0, 0.0], judged=["a"])
+    assert fit.draw(500)[0][..., 0].std() == pytest.approx(0.1, rel=0.1)
+    assert fit.error(["a"]) < 0.1 < fit.error(["b"])
+    with pytest.raises(NpistanError, match="astray"):
+        approximation("real a, b;", model, [1.0, 0.0], judged=["b"])
 
 
 def test_it_is_seeded_draws_like_chains_and_takes_any_declaration(caplog):
