@@ -25,6 +25,7 @@ MOST_PASSES = 4
 # How far the result may lie from the points that were probed: in standard deviations, and as a
 # ratio of those. What goes beyond that counts as error.
 MOST_SHIFT, MOST_WIDENING = 1.0, 1.7
+MOST_UNJUDGED = 1.0  # such error of another parameter, up to which a pass is not repeated
 N_PAIRS = 60  # of probes around a summit
 MOST_PULL = 1.5  # standard deviations; a stronger one comes from wild gradients, and points nowhere
 DAMPED = 0.7  # of a pull: near a kink, the whole of it overshoots
@@ -125,7 +126,7 @@ class Approximation:
                 misfit = max(self.errors[shared][is_judged].max(), beyond.max())
                 if not beyond[is_judged].any() and not (standing and standing[0] < misfit):
                     standing = misfit, self.errors.copy(), self._sample, self._frame
-                    if beyond.max() < MOST_ERROR:
+                    if beyond.max() < MOST_UNJUDGED:
                         break
                 if not beyond.any() or unexplained.max() > 1 or passes == MOST_PASSES:
                     break

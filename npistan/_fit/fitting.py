@@ -184,6 +184,7 @@ def _sample(
             points, stats = chains.draw(size)
             draws.add(points, stats)
             daily.add(points)
+            del points  # memory peaks during the next batch
             transitions = draws.length * sampler.chains
             is_last = draws.length >= (sampler.draws or sampler.max_draws)
             if draws.divergences > HOPELESS * transitions and not (may_restart or is_last):

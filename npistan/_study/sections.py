@@ -98,7 +98,8 @@ class Sampler(Settings):
         How many draws of the daily noise to keep, for trajectories and scenarios.
     approximate
         True gives a nested Laplace fit in place of exact sampling. Of the other settings it uses
-        ``chains``, ``seed``, ``daily_draws`` and ``draws``, of which it takes 1,000 or more in all.
+        ``chains``, ``seed``, ``daily_draws`` and ``draws``, of which it takes at least 2.5 times
+        ``min_ess`` in all.
     """
 
     engine: Literal["embedded", "cmdstan"] = "embedded"

@@ -120,7 +120,7 @@ def test_a_pass_that_goes_astray_leaves_one_that_found_the_effects_in_place(monk
         raise ArithmeticError("astray")
 
     monkeypatch.setattr(Framing, "move_shared", astray)
-    monkeypatch.setattr("npistan._engine.approximation.MOST_ERROR", 0)
+    monkeypatch.setattr("npistan._engine.approximation.MOST_UNJUDGED", 0)
     model = "a ~ normal(1, 0.1); b ~ normal(0, 30); x ~ std_normal();"
     fit = approximation("real a, b;", model, [1.0, 0.0], judged=["a"])
     assert fit.draw(500)[0][..., 0].std() == pytest.approx(0.1, rel=0.1)
