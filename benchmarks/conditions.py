@@ -2,9 +2,9 @@
 
     python -m benchmarks.conditions DIR [OPTION ...]
 
-Options go to `npistan sensitivity`, as in `--first 2`. The exact fits are of screening length, so
-the differences include about 0.8 points of their Monte Carlo error. DIR must be new, since fits
-that are kept would not be timed.
+Options go to `npistan sensitivity`, as in `--first 2`. All fits are of screening length, so the
+differences include about a point of Monte Carlo error. DIR must be new, since fits that are kept
+would not be timed.
 """
 
 import sys
@@ -20,9 +20,14 @@ CONDITION = ["analysis", "label"]
 
 
 def effects(folder: Path, options: list[str]) -> pd.DataFrame:
-    cost, _ = measured("-m", "npistan", "sensitivity", "brauner", "--out", folder, *options)
+    cost, _ = measured(
+        "-m", "npistan", "sensitivity", "brauner", "--screen", "--out", folder, *options
+    )
     result = npistan.Sensitivity.load(folder)
-    print(f"{folder.name}: {cost}; {result.conditions()['state'].value_counts().to_dict()}")
+    print(
+        f"{folder.name}: {cost}; {result.conditions()['state'].value_counts().to_dict()}",
+        flush=True,
+    )
     return result.effects().droplevel("model")
 
 
@@ -44,7 +49,7 @@ def main(folder: Path, options: list[str]) -> None:
     if folder.exists():
         raise SystemExit(f"{folder} exists. Choose a new folder.")
     rough = effects(folder / "approximate", ["--approximate", *options])
-    table = compared(rough, effects(folder / "exact", ["--screen", *options]))
+    table = compared(rough, effects(folder / "exact", options))
     summary = table.groupby("passed")[["median", "ends"]].agg(["count", "median", "max"])
     print(markdown(table), summary.round(1).to_string(), sep="\n\n")
 

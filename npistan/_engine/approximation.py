@@ -100,12 +100,8 @@ class Approximation:
         k = len(framing.frame.root)
         shared = framing.frame.structure.order[:k]
         self._frame = framing.frame.given_shared()
-        if framing.summit and not framing.summit.is_reached:
-            self._pull(framing, shared)
-            self.errors[shared], self.problem = np.inf, "the search for the scales did not settle"
-            return
         if framing.summit:
-            self._around_summit(framing, shared)
+            self._around_summit(framing, shared, framing.summit.is_reached)
             return
         if k:
             self._nested(framing, shared)
@@ -145,15 +141,17 @@ class Approximation:
             own[places.get(name, slice(0))] = True
         return own[coordinates] | ~own[coordinates].any()
 
-    def _around_summit(self, framing: Framing, shared: np.ndarray) -> None:
+    def _around_summit(self, framing: Framing, shared: np.ndarray, is_reached: bool) -> None:
         """A summit is not the mean, above all at a kink. The frame follows a pull that matters."""
         for passes in range(1, MOST_PASSES + 1):
             pull, sd = self._pull(framing, shared)
-            self.errors[shared] = np.abs(pull) / sd
+            self.errors[shared] = np.abs(pull) / sd if is_reached else np.inf
             if not MOST_ERROR < self.error(self._judged) < MOST_PULL or passes == MOST_PASSES:
                 break
             step = DAMPED * pull / max(self.errors[shared].max() / MOST_PULL, 1)
             framing.move_shared(framing.frame.centre[: len(shared)] + step)
+        if not is_reached:
+            self.problem = "the search for the scales did not settle"
 
     def _pull(self, framing: Framing, shared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For models with paths, whose gradients are too wild to fit: the frame itself, widened.

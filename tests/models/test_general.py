@@ -146,6 +146,11 @@ def test_the_terms_of_r_add_up(fit):
     pyplot.close("all")
 
 
+def test_npis_that_neither_wane_nor_phase_in_are_as_strong_as_they_are_active(fit):
+    strength = fit.trajectories(draws=2)["strength"].sel(date=fit.panel.dates)
+    np.testing.assert_array_equal(strength.transpose(..., "date", "npi"), [fit.panel.active] * 2)
+
+
 def test_a_scenario_feeds_its_own_counts_back_into_behaviour(fit):
     tree = fit.tree.copy(deep=True)
     tree["posterior"]["response"].values[:] = 0.1
