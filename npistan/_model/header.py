@@ -35,6 +35,7 @@ class Header(Settings):
     true_scale: bool | str = False
     effects: Literal["multiplicative", "additive"] = "multiplicative"
     covariate_sd: PositiveFloat | None = None
+    delay_floor: PositiveFloat | None = None
     powers: dict[str, float] = Field(default_factory=dict)
     spreads: tuple[str, ...] = ()
     outcomes: tuple[str, ...] = ()

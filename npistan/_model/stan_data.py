@@ -12,6 +12,7 @@ from npistan._model.prior_data import prior_data
 from npistan._model.setup import Setup
 from npistan._model.weekly_data import weekly_data
 from npistan._panel.panel import Panel
+from npistan._study.prior_maths import with_floor
 
 SINCE_CONTRACT_2 = ("n_early_days", "daily_weekday", "noise_cell", "step_edges", "real_counts")
 
@@ -40,6 +41,8 @@ def stan_data(setup: Setup, grid: Grid, scenario: Panel | None = None) -> dict[s
     }
     data |= {f"has_{name}": int(on) for name, on in setup.terms.items()}
     data |= prior_data(setup) | count_data(setup, grid) | _rates(setup, inputs)
+    if header.delay_floor and grid.centred:  # a simulation may be given any delay
+        data["prior_delay_mean"] = with_floor(data["prior_delay_mean"], header.delay_floor)
     if header.contract == 1:
         data |= _patterns(setup, grid, inputs)
     else:

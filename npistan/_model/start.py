@@ -79,6 +79,8 @@ def hints(setup: Setup, grid: Grid, density: Density) -> Hints:
         elif declared.sizes and "_knots" in declared.sizes[-1]:
             hints.part[place] = 1
         hints.power[place] = header.powers.get(name, 0)
+        if name == "delay_mean" and name in rows:  # counts do not follow the distance from a floor
+            hints.power[place] = (rows[name][:, 0] > 0) & np.isinf(rows[name][:, 1])
         if name == "gi_sd" and setup.renews and header.noise == "daily":
             hints.held[place] = True  # rough infections bias the steps towards too small a value
         elif name == "gi_sd":

@@ -92,3 +92,11 @@ def typical(prior: Any) -> float:
     if isinstance(prior, priors.Normal | priors.LogNormal):
         return prior.mean
     return float(quantile(encode(prior, positive=True), 0.5))
+
+
+def with_floor(columns: np.ndarray, sds: float) -> np.ndarray:
+    """Encoded priors, of which each normal that starts at 0 now starts so far below its mean."""
+    lower, upper, family, mean, sd, _ = columns
+    floor = mean - sds * sd
+    applies = (family == NORMAL) & (lower == 0) & (floor > 0) & (floor < upper)
+    return np.vstack([np.where(applies, floor, lower), columns[1:]])

@@ -87,6 +87,11 @@ def test_the_neurips_medians(real_data, model):
 
 
 @pytest.mark.full
+def test_random_walk_converges_on_the_rough_counts_of_the_mask_study(real_data):
+    assert_converged(npistan.fit(real_data / "other_studies/masks/study.toml"))
+
+
+@pytest.mark.full
 def test_second_wave(real_data):
     fit = npistan.fit("second-wave")
     assert_converged(fit)

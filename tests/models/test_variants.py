@@ -169,3 +169,24 @@ def test_second_wave_check_point(real_data):
     assert log_likelihood(counts[0], means[0], 5) == pytest.approx(-297778.08, abs=0.02)
     assert log_likelihood(counts[1], means[1], 5) == pytest.approx(-184848.71, abs=0.02)
     np.testing.assert_allclose(means.sum(axis=(1, 2)), [3.26521513e9, 4.01234127e7], rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("model", "mean", "floor"),
+    [
+        ("random-walk", priors.Normal(mean=10, sd=1), 6),
+        ("random-walk", priors.Normal(mean=10, sd=3), 0),
+        ("random-walk", priors.Normal(mean=10, sd=1, lower=2), 2),
+        ("random-walk", priors.LogNormal(mean=10, sd=1), 0),
+        ("default", priors.Normal(mean=10, sd=1), 0),
+    ],
+)
+def test_a_fit_of_random_walk_keeps_its_delay_from_vanishing(model, mean, floor):
+    density = prepared(small_panel(), model=model, delays={"cases": {"mean": mean}}).density
+    least = density.constrain(np.full(density.size, -30.0))["delay_mean"][0]
+    assert least == pytest.approx(floor, abs=1e-9)
+
+
+def test_a_simulation_of_random_walk_takes_any_delay():
+    simulation = npistan.simulate(small_panel(), {"delay_mean": [1.0, 2.0]}, model="random-walk")
+    assert np.isfinite(simulation.trajectories["expected"]).all()
