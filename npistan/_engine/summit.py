@@ -51,7 +51,8 @@ def reach_summit(
             if gain > NO_GAIN * len(signs):  # or else this Hessian will do
                 continue
         frame, start = mode.frame.given_shared(), mode.frame.centre[:k]
-        root[paths] = inverse_root(marginal[paths], LEAST_BEND)
+        # Blocks that are off their mode can make a steep direction negative, but not flat.
+        root[paths] = inverse_root(_positive(marginal[paths]), LEAST_BEND)
         tilt = _volume_slope(smooth, frame, np.r_[root @ signs[:k], signs[k:]])
         pull = np.abs(_shared_slope(frame, smooth(frame.centre)[1]) + tilt)
         # For the log of a normal scale, either of these bounds the volume's curvature.

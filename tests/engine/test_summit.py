@@ -3,8 +3,11 @@
 import numpy as np
 import pytest
 
+from npistan._engine.frame import Frame
 from npistan._engine.framing import Framing
-from npistan._engine.structure import Hints
+from npistan._engine.mode import Mode
+from npistan._engine.structure import Hints, Structure
+from npistan._engine.summit import N_PROBES, SHRINK, reach_summit
 
 GROUPS, KNOTS, TRUTH = 20, 16, 0.3
 RNG = np.random.default_rng(0)
@@ -40,3 +43,20 @@ def test_the_scale_goes_to_the_top_of_its_marginal_from_far_on_either_side(start
 def test_only_the_axes_that_the_data_leave_open_widen_with_the_scale():
     slopes = built(0.3).frame.slopes.reshape(GROUPS, 2)
     np.testing.assert_allclose(slopes.mean(axis=0), [1, 0], atol=0.15)
+
+
+def test_a_shared_path_of_negative_curvature_is_probed_as_narrowly_as_it_is_steep():
+    seen = []
+
+    def double_well(q):
+        """A shared knot between two wells, and one block that follows it closely."""
+        seen.append(q.copy())
+        knot, gap = q[0], q[1] - 100 * q[0]
+        slope = [1e4 * knot - 1e6 * knot**3 + 100 * gap, -gap]
+        return 1e4 * knot**2 / 2 - 1e6 * knot**4 / 4 - gap**2 / 2, np.array(slope)
+
+    hints = Hints.of(np.zeros(2))
+    hints.group[1], hints.part[:] = 0, 1
+    mode = Mode(double_well, Frame.identity(Structure.of(hints, ~hints.fixed), hints.start))
+    reach_summit(mode, double_well, np.zeros(1), np.ones(1, bool), np.random.default_rng(0))
+    assert np.abs(seen)[: 2 * N_PROBES, 0].max() == pytest.approx(SHRINK / 100, rel=0.01)
