@@ -49,6 +49,7 @@ class Chains:
         self._target = sampler.target_accept or 0.9 - 0.2 * large
         self._inv_metric: np.ndarray | None = None
         self._warm_up()
+        self._warm = self._state
 
     def draw(self, draws: int) -> tuple[np.ndarray, Values]:
         """Further points by chain and draw, and the sampler's statistics for them."""
@@ -56,7 +57,11 @@ class Chains:
         return self._points(result.values), result.stats
 
     def shorten_steps(self) -> None:
-        """The remedy for divergences."""
+        """The remedy for divergences. Chains go back to where warm-up left them.
+
+        One that went on from where it diverged would often be stuck there, and diverge again.
+        """
+        self._state = self._warm
         self._step_size /= 2
         self._depth = self._sampler.max_depth or self._depth + 1
 

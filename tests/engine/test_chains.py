@@ -46,3 +46,17 @@ def test_notes_and_progress_use_the_users_words(caplog):
     assert "declares share" in slow.notes[0] and "exact but slow" in many.notes[0]
     said = " ".join([*slow.notes, *many.notes, *caplog.messages])
     assert "Preparing" in said and "frame" not in said
+
+
+def test_shorter_steps_start_from_where_the_warm_up_ended():
+    chains = chains_of("real x;", "x ~ std_normal();", max_depth=1)
+
+    def start_of_a_run_that_hardly_moves():
+        for _ in range(20):
+            chains.shorten_steps()
+        return chains.draw(1)[0]
+
+    step, first = chains._step_size, start_of_a_run_that_hardly_moves()
+    chains._step_size = step
+    assert np.abs(chains.draw(50)[0][:, -1:] - first).max() > 0.5
+    np.testing.assert_allclose(start_of_a_run_that_hardly_moves(), first, atol=1e-4)
