@@ -195,7 +195,7 @@ def _sample(
             )
             chains.shorten_steps()
             draws, daily = Collected(setup, grid, density), DailyMixing(density)
-            restarts += 1
+            wanted, restarts = _first_draws(sampler), restarts + 1
             draws.notes.append(f"Sampled with steps 1/{2**restarts} as long, after divergences.")
             continue
         table, verdict = assess(setup, draws.posterior(), draws.divergences, daily.r_hat())
