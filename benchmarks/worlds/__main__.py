@@ -1,9 +1,11 @@
-"""Score estimators on the simulated worlds, with default settings.
+"""Score estimators on the simulated worlds.
 
-    python -m benchmarks.worlds DIR [--seeds 101 102] [--worlds clean] [--estimators general]
+    python -m benchmarks.worlds DIR [--seeds 111 112] [--worlds clean] [--estimators general]
 
 Each result is kept in DIR, so a run can be stopped, extended, or shared between processes. The
 models were developed on seeds 1 to 10. Errors and widths are in points of percent reduction.
+The model `general` has its default settings. The published models get 2 chains of 200 draws, which
+is enough for their scores, because they can take very long to converge where they do not suit.
 """
 
 import argparse
@@ -19,6 +21,7 @@ from benchmarks.worlds.simulator import NPIS, WORLDS, simulate
 
 ESTIMATORS = ("general+side", "general", "default", "random-walk", "reference+side", "reference")
 ESTIMATORS += ("approximate+side", "approximate")  # of the model general
+SHORT = ["--chains", 2, "--draws", 200]
 ENDS = ["median", "lower95", "upper95"]
 
 
@@ -31,6 +34,7 @@ def estimate(folder: Path, world: str, seed: int, estimator: str) -> pd.DataFram
         own.side.to_csv(folder / "side.csv", index=False)
         options = ["--cores", 1, *(["--side", folder / "side.csv"] * bool(side)), "--model"]
         options += ["general", "--approximate"] if model == "approximate" else [model]
+        options += SHORT if model in ("default", "random-walk") else []
         cost, fit = measured_fit(str(folder / "table.csv"), folder / "fit", *options)
         table = fit.effects().loc[list(NPIS), ENDS]
         table = table.assign(converged=fit.converged, cpu=cost.cpu, megabytes=cost.megabytes)
@@ -43,7 +47,7 @@ def estimate(folder: Path, world: str, seed: int, estimator: str) -> pd.DataFram
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(101, 106))
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(111, 116))
     parser.add_argument("--worlds", nargs="+", choices=WORLDS, default=WORLDS)
     parser.add_argument("--estimators", nargs="+", choices=ESTIMATORS, default=ESTIMATORS)
     given, tables = parser.parse_args(), []
