@@ -19,6 +19,7 @@
 //! priors.effect_sd = { family = "lognormal", mean = 0.06, sd = 0.04 }
 //! priors.half_time = { family = "lognormal", mean = 3, sd = 2 }
 //! priors.half_life = { family = "lognormal", mean = 300, sd = 300 }
+//! priors.onset = { family = "normal", mean = 0, sd = 0.3 }
 //! priors.shared_drift_sd = { family = "inverse_gamma", shape = 5, scale = 0.15 }
 //! priors.smooth_drift_sd = { family = "inverse_gamma", shape = 5, scale = 0.1 }
 //! priors.rough_drift_sd = { family = "inverse_gamma", shape = 5, scale = 0.03 }
@@ -35,17 +36,18 @@ data {
   #include counts/surveillance/data.stan
   int has_drift, has_season, has_strains, has_vaccination, has_behaviour;
   int has_regional_effects, has_phase_in, has_waning_effects;
-  int n_smooth_knots, n_walk_knots, n_calendar_knots, n_calendar_days, n_waves, n_fed_days;
+  int n_smooth_knots, n_walk_knots, n_calendar_knots, n_calendar_days, n_onsets, n_waves, n_fed_days;
   matrix[n_smooth_knots, n_days] smooth_basis;
   matrix[n_walk_knots, n_days] walk_basis;
   matrix[n_calendar_knots, n_calendar_days] calendar_basis;
+  matrix[n_onsets, n_calendar_days] onset_basis;
   array[n_regions, n_days] int calendar_day;
   array[n_waves] matrix[n_regions, n_days] waves;
   array[n_regions] matrix[n_days, n_npis] days_active;
   matrix[n_regions, n_days] variant_at_infection, protected_share, alarm;
   matrix[6, n_npis] prior_alpha;
   vector[6] prior_effect_sd, prior_half_time, prior_half_life;
-  vector[6] prior_shared_drift_sd, prior_smooth_drift_sd, prior_rough_drift_sd;
+  vector[6] prior_onset, prior_shared_drift_sd, prior_smooth_drift_sd, prior_rough_drift_sd;
   vector[6] prior_season_weight, prior_advantage, prior_effectiveness, prior_response;
 }
 transformed data {
@@ -63,6 +65,7 @@ parameters {
   vector<lower=0>[has_phase_in] half_time;
   vector<lower=0>[has_waning_effects] half_life;
   vector<lower=0>[has_drift] shared_drift_sd, smooth_drift_sd, rough_drift_sd;
+  vector[has_drift * n_onsets] onset;
   vector[has_drift * n_calendar_knots] shared_drift;
   matrix[n_regions, has_drift * n_smooth_knots] smooth_drift;
   matrix[n_regions, has_drift * n_walk_knots] rough_drift;
@@ -84,9 +87,12 @@ transformed parameters {
   if (has_phase_in) strength = phased_in(strength, days_active, half_time[1]);
   if (has_waning_effects) strength = waning(strength, days_active, half_life[1]);
   if (has_drift) {
-    drift_term = on_calendar(calendar_basis, calendar_day, shared_drift)
-                 + drift(smooth_basis, smooth_drift)
-                 + drift(walk_basis, rough_drift);
+    real pace = gi_mean / usual_gi; // makes the scales those of growth, so they cannot drag gi_mean
+    drift_term = on_calendar(append_row(onset_basis, calendar_basis), calendar_day,
+                             append_row(pace * onset, shared_drift))
+                 + drift(append_row(smooth_basis, walk_basis),
+                         append_col(pace * smooth_drift_sd[1] * smooth_drift,
+                                    pace * rough_drift_sd[1] * rough_drift));
   }
   if (has_season) season_term = combined(waves, season_weight);
   if (has_strains) strains_term = strains(variant_at_infection, advantage[1]);
@@ -109,20 +115,21 @@ model {
   to_vector(alpha_z) ~ std_normal();
   half_time ~ each(prior_half_time);
   half_life ~ each(prior_half_life);
+  onset ~ each(prior_onset);
   shared_drift_sd ~ each(prior_shared_drift_sd);
   smooth_drift_sd ~ each(prior_smooth_drift_sd);
   rough_drift_sd ~ each(prior_rough_drift_sd);
-  if (has_drift) { // in step with gi_mean, so that these priors are on growth and cannot drag it
+  if (has_drift) {
     shared_drift ~ normal(0, gi_mean / usual_gi * shared_drift_sd[1]);
-    to_vector(smooth_drift) ~ normal(0, gi_mean / usual_gi * smooth_drift_sd[1]);
-    to_vector(rough_drift) ~ normal(0, gi_mean / usual_gi * rough_drift_sd[1]);
   }
+  to_vector(smooth_drift) ~ std_normal();
+  to_vector(rough_drift) ~ std_normal();
   season_weight ~ each(prior_season_weight);
   advantage ~ each(prior_advantage);
   effectiveness ~ each(prior_effectiveness);
   response ~ each(prior_response);
   noise ~ std_normal();
-  counts ~ neg_binomial_2(expected, dispersion[count_dispersion] .* count_weeks);
+  counts ~ neg_binomial_2(expected, count_shape);
 }
 generated quantities {
   #include infections/open-renewal/outputs.stan

@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 import npistan
-from npistan._engine.density import Density
 from npistan._model.grid import fitting_grid
 from npistan._model.setup import for_fitting, set_up
-from npistan._model.stan_data import stan_data
+from npistan._model.stan_data import fitting_density
 from npistan._model.start import hints
 from npistan._panel.panel import make_panel
 
@@ -49,7 +48,7 @@ def small_panel(regions=("North", "NA", "007"), n_days=42, weekly=False):
 def prepared(source, **changes):
     setup = for_fitting(set_up(npistan.study(source, **changes)))
     grid = fitting_grid(setup)
-    density = Density(setup.model.program, stan_data(setup, grid))
+    density = fitting_density(setup, grid)
     return SimpleNamespace(
         setup=setup, grid=grid, density=density, hints=hints(setup, grid, density)
     )

@@ -19,6 +19,7 @@ LEAST_ADAPTING_WARMUP = 150  # with fewer iterations Stan adapts no metric
 PILOT_SHARE = 0.4  # of the warm-up in a frame: draws that show whether its centre is right
 LEAST_PILOT = 10  # draws; fewer show nothing
 FIRST_STEP = 0.2
+PATH_ACCEPT = 0.8  # the least target with paths, where the frame fits less evenly
 OFF_CENTRE = 1.5  # standard deviations; more is allowed on each further attempt
 MOST_WARMUPS = 4
 log = logging.getLogger("npistan")
@@ -46,7 +47,8 @@ class Chains:
         self._plain = Frame.identity(Structure.loose_only(free), hints.start[free])
         self._step_size, self._depth = FIRST_STEP, 0
         large = 0 if self._adapts else pace.largeness(free.sum())
-        self._target = sampler.target_accept or 0.9 - 0.2 * large
+        least = PATH_ACCEPT if self._framing and self._framing.summit else 0
+        self._target = sampler.target_accept or max(0.9 - 0.2 * large, least)
         self._inv_metric: np.ndarray | None = None
         self._warm_up()
         self._warm = self._state
@@ -149,7 +151,7 @@ class Chains:
         frame = self._framing.finished() if self._framing else self._plain
         self._speed = np.ones(len(frame.centre))
         if self._framing and not self._adapts:
-            self._speed = pace.speeds(frame, self._framing.is_settled)
+            self._speed = pace.speeds(frame, self._framing.is_settled, self._hints.slow)
         self._frame = frame.at_speed(self._speed)
         data = {**self._density.data, **frame_data(self._density, self._frame, self._hints)}
         self.engine = start_engine(

@@ -31,6 +31,7 @@ MOST_SWING = 0.5  # the sd of anything that the frame exponentiates
 MOST_MISFIT = 100.0
 SMALL_MISFIT, DAMPED = 10.0, 0.6
 N_HESSIANS = 16
+PATH_SLACK = 4.0  # blocks with paths follow the shared coordinates only roughly in any case
 MODE_SHARE = 0.2  # of a mean Hessian; keeps it positive definite where counts are few
 
 
@@ -41,6 +42,7 @@ class Proposal:
     step: np.ndarray
     distance: float  # the longest move of a shared coordinate, in standard deviations
     reshaped: float  # the largest log change of a precision
+    is_narrow: bool  # whether the root widened as fast as it may
 
 
 class Framing:
@@ -83,7 +85,8 @@ class Framing:
         raw = self._rng.normal(size=(len(frame.centre), 16))
         variance = (frame.displacement(raw) ** 2).mean(axis=1)
         variance[: len(frame.root)] = (frame.root**2).sum(axis=1)
-        steps = self._turns() + short_steps(self._blocks(), variance)
+        slack = PATH_SLACK if frame.structure.paths else 1
+        steps = self._turns() + short_steps(self._blocks(), variance, slack)
         return replace(frame, steps=steps).with_tails(self._tail)
 
     def recentre(self, centre: np.ndarray, draws: np.ndarray) -> None:
@@ -121,6 +124,8 @@ class Framing:
             previous = distance
             if may_move:
                 (self._move_near if distance < 1 else self._move_far)(length * proposal.step)
+            if self.summit and proposal.is_narrow:  # its bends overstate the curvature
+                continue
             if (distance < 1 or not may_move) and proposal.reshaped < 1.3:
                 break
 
@@ -163,7 +168,8 @@ class Framing:
         rescale = inverse_root(precision, LEAST_PRECISION)
         step, distance = self._newton_step(mean, rescale, stiffness)
         self._reshape(rescale, widening, stiffness)
-        return Proposal(step, distance, np.abs(np.log(values)).max(initial=0))
+        is_narrow = bool((values <= LEAST_PRECISION).any())
+        return Proposal(step, distance, np.abs(np.log(values)).max(initial=0), is_narrow)
 
     def _absorb_drift(self, found: Moments, precision: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Let the blocks follow the drift. Returns the precision and mean gradient that remain."""

@@ -28,12 +28,17 @@ def largeness(n_parameters: int) -> float:
     return float(np.clip((n_parameters / SMALL) ** 0.25 - 1, 0, 1))
 
 
-def speeds(frame: Frame, is_settled: bool) -> np.ndarray:
-    """For each raw variable. Where the frame is known to fit less well, speed is held back."""
+def speeds(frame: Frame, is_settled: bool, slow: np.ndarray | None = None) -> np.ndarray:
+    """For each raw variable. Where the frame is known to fit less well, speed is held back.
+
+    ``slow`` is that of ``Hints``.
+    """
     n, k = len(frame.centre), len(frame.root)
     in_groups = sum(at.stop - at.start for at in frame.structure.groups.values())
     speed = np.ones(n)
     most = np.where(is_settled & (frame.tail == 0), MOST_SPEED, CAREFUL_SPEED)
+    if slow is not None:
+        most[slow[frame.structure.order[:k]]] = 1
     speed[:k] = np.clip((SHARED_ERROR * n / max(k, 1)) ** 0.25, 1, most)
     if is_settled and in_groups:
         speed[k : k + in_groups] = np.clip((GROUP_ERROR * n / in_groups) ** 0.25, 1, CAREFUL_SPEED)

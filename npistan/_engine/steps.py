@@ -11,6 +11,7 @@ import numpy as np
 from npistan._engine.factor import Block
 
 CHUNK = 96
+DENSE_CHUNK = 20  # of the short steps of a block without a band, whose inputs vary from row to row
 # The mean squares by which short steps may miss: of each standard normal that they stand for, and
 # of all of those together as they follow their parents. Errors of the second kind add up over the
 # blocks, and slow the shared coordinates.
@@ -61,13 +62,13 @@ def turning_steps(blocks: list[Block], paths: list[slice]) -> list[Step]:
     return steps
 
 
-def short_steps(blocks: list[Block], variance: np.ndarray) -> list[Step]:
+def short_steps(blocks: list[Block], variance: np.ndarray, slack: float = 1) -> list[Step]:
     """Nearly the same map with far fewer weights, for the sampler's every gradient.
 
-    ``variance`` is about that of each coordinate.
+    ``variance`` is about that of each coordinate. ``slack`` multiplies the error of following.
     """
     n_rows = sum(len(block.pull) for block in blocks)
-    weighted = variance * max(OWN_ERROR * n_rows / FOLLOWING_ERROR, 4)
+    weighted = variance * max(OWN_ERROR * n_rows / (slack * FOLLOWING_ERROR), 4)
     return [step for block in blocks for step in _shortened(block, weighted)]
 
 
@@ -81,7 +82,10 @@ def _shortened(block: Block, variance: np.ndarray) -> list[Step]:
     n_parents, spare = len(block.parents), len(variance)
     covariance = np.diag(variance[block.parents])  # of the rows done so far, then the parents
     steps = []
-    for start, stop in block.chunks(int(3 * np.sqrt(block.width + n_parents + 1))):
+    is_dense = block.width + 1 == len(block.pull)
+    for start, stop in block.chunks(
+        DENSE_CHUNK if is_dense else int(3 * np.sqrt(block.width + n_parents + 1))
+    ):
         own, other, inputs = block.equations(start, stop)
         size, first = stop - start, block.rows.start + start
         near = np.r_[: len(inputs) - n_parents, len(covariance) - n_parents : len(covariance)]

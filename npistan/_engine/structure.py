@@ -23,6 +23,7 @@ class Hints:
     fixed: np.ndarray  # held at ``start`` for good
     held: np.ndarray  # shared, and centred at ``start`` until the chains' own draws say better
     loose: np.ndarray  # close to standard normal already
+    slow: np.ndarray  # shared, and no faster than the blocks: speed would only make it diverge
     group: np.ndarray
     sequence: np.ndarray
     part: np.ndarray  # of a group: each has its own spread, and follows those with higher numbers
@@ -34,7 +35,7 @@ class Hints:
     def of(cls, start: np.ndarray) -> "Hints":
         """Everything shared, ready to be filled in."""
         n = len(start)
-        return cls(start, *np.zeros((3, n), bool), *np.full((3, n), -1), *np.zeros((3, n)))
+        return cls(start, *np.zeros((4, n), bool), *np.full((3, n), -1), *np.zeros((3, n)))
 
 
 @dataclass(frozen=True)

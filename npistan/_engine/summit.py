@@ -70,8 +70,8 @@ def reach_summit(
 
         before, moved = moved, mode.frame.centre[:k] - start
         is_slow = np.abs(moved) > np.abs(before) / 2
-        caution[is_slow & (before * moved < 0)] *= 2
-        caution[is_slow & (before * moved > 0) & (np.abs(moved) > LONG_MOVE)] /= 3
+        caution[is_slow & (before * moved < 0)] *= 3
+        caution[is_slow & (before * moved > 0) & (np.abs(moved) > LONG_MOVE)] /= 2
         if (moved**2 < NEAR**2 * np.diag(np.linalg.inv(precision))).all():
             return Summit(precision, True)
     return Summit(precision, False)

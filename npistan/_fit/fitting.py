@@ -26,7 +26,7 @@ from npistan._fit.storage import expected_size
 from npistan._model.grid import Grid, fitting_grid
 from npistan._model.notes import setup_notes
 from npistan._model.setup import Setup, for_fitting, set_up
-from npistan._model.stan_data import stan_data
+from npistan._model.stan_data import fitting_density
 from npistan._model.start import hints
 from npistan._panel.panel import changed
 from npistan._panel.warnings import design_warnings
@@ -116,7 +116,7 @@ def _fitted(study: Study, cores: int, folder: Path | None, daily_table: bool) ->
         log.warning("%s", note)
     grid = fitting_grid(setup)
     with threadpool_limits(1):  # the matrices are small, and results must not depend on the cores
-        density = Density(setup.model.program, stan_data(setup, grid))
+        density = fitting_density(setup, grid)
         if folder:
             n_daily, least = int(daily_coordinates(density).sum()), _first_draws(sampler)
             require_room(folder, expected_size(setup, density.size, n_daily, least))

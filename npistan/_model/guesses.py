@@ -10,7 +10,11 @@ from npistan._study.prior_maths import POOLED, POOLED_LOG, quantile
 
 SMOOTHING_DAYS = 4.0
 MOST_ATTACK_RATE = 0.5
-NOISY_START = {"weekly_sd": 0.9, "dispersion": 0.02}  # quantiles of their priors
+NOISY_START = {
+    "weekly_sd": 0.9,
+    "dispersion": 0.02,
+    "start_up_sd": 0.9,
+}  # quantiles of their priors
 
 
 def first_guesses(
@@ -34,6 +38,8 @@ def first_guesses(
         guesses[name] = np.where(np.isnan(values), guesses[name], values)
     if "seed_mean" in guesses:
         guesses["seed"] = guesses["seed_mean"]
+    for name in {"imports", "background"} & set(guesses):  # every region starts as a typical one
+        guesses[f"log_{name}"] = np.log(guesses[name][0])
     if "fatality_ratio" in rows and "fatality_ratio" not in fixed:
         guesses["fatality_ratio"] = _ratios(setup, grid, rows["fatality_ratio"][0])
     level = _log_infections(setup, grid)

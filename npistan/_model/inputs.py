@@ -10,14 +10,19 @@ from npistan._model.grid import Grid
 from npistan._model.setup import Setup
 from npistan._panel.panel import Panel
 from npistan._panel.preprocess import variable
+from npistan._study.prior_maths import encode, quantile
 
 SMOOTH_DAYS, WALK_DAYS = 28, 14  # between the knots of a smooth path, and of a random walk
-ONSET_SIZE, ONSET_ENDS = 5.0, (7, 21, 35)  # in the shared drift's sds; days into the data
+ONSET_ENDS = 21, 35  # days into the data
+# Where the onset is a part of the shared drift: its size in that drift's sds, and its ends.
+TIED_ONSET_SIZE, TIED_ONSET_ENDS = 5.0, (7, 21, 35)
 SEEDED_DAYS = 28  # of the data, in which imports could not be told from the seeds
+IMPORT_BEND = 6.0  # where imports level off, over the median of their prior
 PROTECTION_DAYS = 14  # from a vaccination until it protects
 OFFERED = """
     days_active day_of_year calendar_day n_calendar_days is_import_day usual_gi node_fade
     smooth_basis n_smooth_knots walk_basis n_walk_knots calendar_basis n_calendar_knots
+    onset_basis n_onsets import_bend
     waves n_waves variant_at_infection protected_share alarm n_fed_days series_population
 """.split()  # noqa: SIM905
 
@@ -115,6 +120,10 @@ class Inputs:
         return 1.0 * (np.arange(self.grid.n_days) >= self.grid.lead + SEEDED_DAYS)
 
     @property
+    def import_bend(self) -> float:
+        return IMPORT_BEND * float(quantile(encode(self.setup.study.priors["imports"]), 0.5))
+
+    @property
     def smooth_basis(self) -> np.ndarray:
         return smooth_basis(self.grid.n_days)
 
@@ -123,11 +132,25 @@ class Inputs:
         return len(self.smooth_basis)
 
     @property
-    def calendar_basis(self) -> np.ndarray:
-        """First the steps of the onset, when R can change faster than a smooth path does."""
+    def onset_basis(self) -> np.ndarray:
+        """Steps in the first weeks, when R can change faster than a smooth path does."""
+        return self._steps_until(ONSET_ENDS)
+
+    def _steps_until(self, ends: tuple[int, ...]) -> np.ndarray:
         days = np.arange(self.n_calendar_days) - self.grid.lead
-        onset = ONSET_SIZE * ((np.c_[list(ONSET_ENDS)] - days) / WALK_DAYS).clip(0, 1)
-        return np.r_[onset, smooth_basis(self.n_calendar_days)]
+        return ((np.c_[list(ends)] - days) / WALK_DAYS).clip(0, 1)
+
+    @property
+    def n_onsets(self) -> int:
+        return len(ONSET_ENDS)
+
+    @property
+    def calendar_basis(self) -> np.ndarray:
+        """The onset comes first, unless the model takes that apart."""
+        smooth = smooth_basis(self.n_calendar_days)
+        if self.setup.declares("onset_basis"):
+            return smooth
+        return np.r_[TIED_ONSET_SIZE * self._steps_until(TIED_ONSET_ENDS), smooth]
 
     @property
     def n_calendar_knots(self) -> int:

@@ -1,4 +1,4 @@
-"""The two changes that npistan makes to a model's text. Both keep its line numbers."""
+"""The changes that npistan makes to a model's text. All keep its line numbers."""
 
 import re
 from collections.abc import Collection
@@ -14,10 +14,21 @@ QUICK = (
     "distinct_dispersion, distinct_times);"
 )
 
+ANY_SHAPE = re.compile(r"\bcounts\s*~\s*neg_binomial_2\(\s*expected\s*,\s*count_shape\s*\)\s*;")
+
 
 def with_quick_counts(program: Program) -> Program:
     """The usual negative binomial, in a form that has the same density and a faster gradient."""
     source = TEXTBOOK.sub(lambda found: QUICK + "\n" * found[0].count("\n"), program.source)
+    return replace(program, source=source)
+
+
+def with_quick_shapes(program: Program) -> Program:
+    """The same for counts with a shape each. Only a fit may use it, as it cannot be drawn from."""
+    if "surveyed_lpdf" not in program.source:
+        return program
+    quick = "real_counts ~ surveyed(expected, count_shape);"
+    source = ANY_SHAPE.sub(lambda found: quick + "\n" * found[0].count("\n"), program.source)
     return replace(program, source=source)
 
 

@@ -10,6 +10,7 @@ from npistan._engine.structure import Hints
 from npistan._errors import NpistanError
 from npistan._model.grid import Grid
 from npistan._model.guesses import early_nodes, first_guesses
+from npistan._model.rewriting import declared_bounds
 from npistan._model.setup import Setup
 from npistan._study.prior_maths import (
     GAMMA,
@@ -18,6 +19,9 @@ from npistan._study.prior_maths import (
 )
 
 EFFECT_CURVATURE = 50.0  # the asymmetric Laplace prior has none
+# Smooth paths are drawn first, then the latent nodes, and last any noise by week of the counts.
+LATENT_PART = 1000
+SCALES = "r0_sd", "gi_sd", "dispersion", "delay_dispersion"  # positive by their priors alone
 
 
 def prior_rows(density: Density) -> dict[str, np.ndarray]:
@@ -61,7 +65,7 @@ def hints(setup: Setup, grid: Grid, density: Density) -> Hints:
             series = np.nonzero(grid.has_node)[0]
             hints.sequence[place] = -1 if header.noise == "weekly" else series
             hints.group[place] = grid.series_region[series]
-            hints.part[place] = header.noise == "weekly"
+            hints.part[place] = LATENT_PART * (header.noise == "weekly")
             hints.loose[place] = early_nodes(setup, grid)[grid.has_node]
         elif {"n_days", "n_patterns", "n_counts", "n_noise"} & set(declared.sizes):
             hints.loose[place] = True
@@ -75,9 +79,14 @@ def hints(setup: Setup, grid: Grid, density: Density) -> Hints:
             hints.part[place] = 0
             if re.search("_knots|n_weeks", declared.sizes[-1]):  # a path has a scale of its own
                 n_paths = len(setup.panel.outcomes) if "n_outcomes" in declared.sizes[-1] else 1
-                hints.part[place] = hints.part.max(initial=1) + 1 + index[-1] % n_paths
+                is_noise = "n_weeks" in declared.sizes[-1]
+                before = hints.part[hints.part < LATENT_PART] if is_noise else hints.part
+                least = 0 if is_noise else LATENT_PART
+                hints.part[place] = before.max(initial=least) + 1 + index[-1] % n_paths
         elif declared.sizes and "_knots" in declared.sizes[-1]:
             hints.part[place] = 1
+        if header.noise == "weekly" and name != "gi_mean":  # scales and rates: the positive ones
+            hints.slow[place] = declared_bounds(declared)[0] == 0 or name in SCALES
         hints.power[place] = header.powers.get(name, 0)
         if name == "delay_mean" and name in rows:  # counts do not follow the distance from a floor
             hints.power[place] = (rows[name][:, 0] > 0) & np.isinf(rows[name][:, 1])

@@ -10,8 +10,16 @@ from npistan._model.inputs import PROTECTION_DAYS, Inputs, walk_basis
 from npistan._model.setup import Setup
 from npistan._panel.preprocess import variable
 
-# Reporting changes fastest as it starts: departures, in a week's sds, that fade over so many weeks.
-START_UP_SIZE, START_UP_WEEKS = 10.0, (2, 3, 4, 5)
+# Reporting changes fastest as it starts. Departures that all regions share fade over so many weeks,
+# and so does further scatter in each region.
+START_UP_WEEKS, SCATTER_WEEKS = (1, 2, 3, 5), 6
+# Where the start-up is a part of the drift in shares: its size in that drift's sds, and its weeks.
+TIED_START_UP_SIZE, TIED_START_UP_WEEKS = 10.0, (2, 3, 4, 5)
+LAPSES = 0.05  # the share of a series' counts that may lie below its floor
+LEAST_BEND, FLOOR_SHARE = (
+    0.05,
+    0.3,
+)  # where a background levels off: counts a day, and a share of that
 
 
 def weekly_data(setup: Setup, grid: Grid, inputs: Inputs, data: dict[str, Any]) -> dict[str, Any]:
@@ -41,16 +49,21 @@ def weekly_data(setup: Setup, grid: Grid, inputs: Inputs, data: dict[str, Any]) 
     week_at = (data["daily_start"][:-1] + since * n_series)[..., None] + np.arange(n_series)
     row_dispersion = np.ones(len(outcomes) * n_series, int)
     row_dispersion[row] = data["count_dispersion"]
-    start_up = START_UP_SIZE * (1 - np.arange(n_weeks) / np.c_[list(START_UP_WEEKS)]).clip(0)
-    basis = np.r_[start_up, walk_basis(7.0 * np.arange(n_weeks))]
+    basis = walk_basis(7.0 * np.arange(n_weeks))
+    if not setup.declares("start_up_basis"):
+        basis = np.r_[TIED_START_UP_SIZE * _fading(n_weeks, *TIED_START_UP_WEEKS), basis]
     return {
         "n_weeks": n_weeks,
         "counts_are_weeks": int(aligned.all() and not data["n_rate_days"] + data["n_weekdays"]),
         "share_basis": basis,
         "n_share_knots": len(basis),
+        "start_up_basis": _fading(n_weeks, *START_UP_WEEKS),
+        "start_up_fade": _fading(n_weeks, SCATTER_WEEKS)[0],
+        "n_start_ups": len(START_UP_WEEKS),
         "row_outcome": np.repeat(np.arange(len(outcomes)), n_series) + 1,
         "row_dispersion": row_dispersion,
         "row_size": np.tile(size, len(outcomes)),
+        "background_bend": LEAST_BEND + FLOOR_SHARE * _floor(setup)[:, grid.series_region].ravel(),
         "log_tests": np.concatenate(tests),
         "protected_by_week": np.concatenate(protected),
         "week_at": week_at.ravel(),
@@ -59,6 +72,20 @@ def weekly_data(setup: Setup, grid: Grid, inputs: Inputs, data: dict[str, Any]) 
         "count_weeks": span / 7,
         "count_complete": _complete(setup, grid),
     }
+
+
+def _fading(n_weeks: int, *lengths: int) -> np.ndarray:
+    """For each length, by week: a straight line from 1 to 0."""
+    return (1 - np.arange(n_weeks) / np.c_[list(lengths)]).clip(0)
+
+
+def _floor(setup: Setup) -> np.ndarray:
+    """By outcome and region: the lowest daily count, but for a few lapses after the first."""
+    rates = setup.panel.counts / setup.panel.span
+    seen = np.isfinite(rates)
+    first = np.take_along_axis(rates, seen.argmax(axis=2, keepdims=True), axis=2)
+    lapses = (LAPSES * seen.sum(axis=2, keepdims=True)).astype(int)
+    return np.nan_to_num(np.minimum(first, np.take_along_axis(np.sort(rates), lapses, 2))[..., 0])
 
 
 def _complete(setup: Setup, grid: Grid) -> np.ndarray:

@@ -29,3 +29,11 @@ matrix convolve_weeks(matrix x, vector kernel, data int n_weeks) {
   }
   return to_matrix(sums, n, n_weeks);
 }
+
+/** The same as neg_binomial_2_lpmf(counts | expected, shape), with a faster gradient. */
+real surveyed_lpdf(data vector counts, vector expected, vector shape) {
+  vector[rows(counts)] total = counts + shape;
+  return sum(lgamma(total) - lgamma(shape)) - sum(lgamma(counts + 1))
+         + dot_product(counts, log(expected)) + dot_product(shape, log(shape))
+         - dot_product(total, log(expected + shape));
+}

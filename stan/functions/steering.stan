@@ -45,9 +45,18 @@ matrix last_days(matrix infections, data int n_lags) {
   return days(append_col(rep_matrix(0, rows(infections), n_lags), infections), n_all - n_lags + 1, n_all);
 }
 
-/** The variance of a step's mean log R, when chance acts on a week of infections. */
+/** Days of seeding that grow by `growth` a day, and end at `log_seed`. */
+matrix growing_seeds(vector log_seed, vector growth, data int n_seed_days) {
+  return exp(rep_matrix(log_seed, n_seed_days)
+             + growth * linspaced_row_vector(n_seed_days, 1 - n_seed_days, 0));
+}
+
+/**
+ * The variance of a step's mean log R, when chance acts on a week of infections. It levels off
+ * below 40 of them. Otherwise any misfit could be explained by a tiny epidemic that then leaps.
+ */
 vector shift_variance(vector epidemic_size, real noise_sd, real chance) {
-  return square(noise_sd) + square(chance) / (7 * epidemic_size + 10);
+  return square(noise_sd) + square(chance) / (7 * epidemic_size + 40);
 }
 
 /**
@@ -59,8 +68,8 @@ vector shift_variance(vector epidemic_size, real noise_sd, real chance) {
  * @param imports By series and day; or without columns
  * @param population Empty if susceptibles do not run out
  * @param lost Empty, or the share of the immune who become susceptible each day
- * @return Side by side: infections and the susceptible share by day, from day edges[1]; each
- *   step's shift, and the size at its start
+ * @return Side by side: infections by day, from day edges[1]; each step's shift, and the size at
+ *   its start
  */
 matrix steered_renewal(matrix past, matrix log_r, matrix nodes, vector w, data array[] int edges,
                        data int centred, vector scales, matrix imports, data vector population,
@@ -77,9 +86,11 @@ matrix steered_renewal(matrix past, matrix log_r, matrix nodes, vector w, data a
   vector[n * n_steps] rest = to_vector(step_means(log_r, edges));
   vector[n * n_steps] aims = to_vector(nodes);
   vector[n * cols(log_r)] r = exp(to_vector(log_r));
-  vector[n * cols(imports)] arriving = to_vector(imports);
-  vector[n * (n_lags + n_days)] x = append_row(to_vector(past), rep_vector(0, n * n_days));
-  vector[n * n_days] susceptible = rep_vector(1, n * n_days);
+  // Where susceptibles run out, infections are counted as the change in their share.
+  vector[n] unit = depletes ? -population : rep_vector(1, n);
+  vector[n * cols(imports)] arriving = to_vector(imports ./ rep_matrix(unit, cols(imports)));
+  vector[n * (n_lags + n_days)] x = append_row(to_vector(past ./ rep_matrix(unit, n_lags)),
+                                               rep_vector(0, n * n_days));
   vector[n * n_steps] shifts;
   vector[n * n_steps] sizes;
   vector[n] share = rep_vector(1, n);
@@ -90,14 +101,19 @@ matrix steered_renewal(matrix past, matrix log_r, matrix nodes, vector w, data a
   for (k in 1 : n_steps) {
     int step = n * (k - 1) + 1;
     int length = edges[k + 1] - edges[k];
+    int first = n * (edges[k] - edges[1] + n_lags) + 1;
     // What the days before the step give: pressure on each of its days, and then the size.
-    vector[n * (longest + 1)] before = to_vector(
-      to_matrix(segment(x, n * (edges[k] - edges[1]) + 1, n * n_lags), n, n_lags) * ahead);
+    vector[n * (longest + 1)] before = to_vector(to_matrix(segment(x, first - n * n_lags, n * n_lags), n, n_lags)
+                                                 * ahead);
     vector[n] now = tail(before, n);
     vector[n] shift = segment(aims, step, n);
-    vector[n] factor;
+    vector[n * length] gain;
+    vector[n * length] force;
     if (cols(imports) > 0) {
       now += length / gi * segment(arriving, n * (edges[k] - 1) + 1, n);
+    }
+    if (depletes) {
+      now = now .* unit;
     }
     if (centred) {
       shift = gi / length * (shift - log(now)) - segment(rest, step, n);
@@ -110,30 +126,46 @@ matrix steered_renewal(matrix past, matrix log_r, matrix nodes, vector w, data a
     }
     shifts[step : (step + n - 1)] = shift;
     sizes[step : (step + n - 1)] = now;
-    factor = exp(shift);
-    for (t in edges[k] : (edges[k + 1] - 1)) {
-      int at = n * (t - edges[1]) + 1;
-      int done = t - edges[k];
-      vector[n] infected = segment(before, n * done + 1, n);
+    gain = segment(r, n * (edges[k] - 1) + 1, n * length) .* to_vector(rep_matrix(exp(shift), length));
+    force = gain .* head(before, n * length);
+    if (cols(imports) > 0) {
+      force += segment(arriving, n * (edges[k] - 1) + 1, n * length);
+    }
+    for (done in 0 : (length - 1)) {
+      vector[n] infected = segment(force, n * done + 1, n);
       if (done > 0) {
-        infected += to_matrix(segment(x, at + n * (n_lags - done), n * done), n, done) * tail(backwards, done);
-      }
-      infected = infected .* factor .* segment(r, n * (t - 1) + 1, n);
-      if (cols(imports) > 0) {
-        infected += segment(arriving, n * (t - 1) + 1, n);
+        infected += segment(gain, n * done + 1, n)
+                    .* (to_matrix(segment(x, first, n * done), n, done) * tail(backwards, done));
       }
       if (depletes) {
-        vector[n] change = share .* expm1(infected ./ -population);
-        susceptible[at : (at + n - 1)] = share;
-        infected = change .* -population;
-        share += change;
+        infected = share .* expm1(infected);
+        share += infected;
         if (rows(lost) > 0) {
           share += lost[1] * (1 - share);
         }
       }
-      x[(at + n * n_lags) : (at + n * n_lags + n - 1)] = infected;
+      x[(first + n * done) : (first + n * done + n - 1)] = infected;
     }
   }
-  return to_matrix(append_row(append_row(tail(x, n * n_days), susceptible), append_row(shifts, sizes)),
-                   n, 2 * n_days + 2 * n_steps);
+  if (depletes) {
+    x = x .* to_vector(rep_matrix(unit, n_lags + n_days));
+  }
+  return to_matrix(append_row(tail(x, n * n_days), append_row(shifts, sizes)), n, n_days + 2 * n_steps);
+}
+
+/** The susceptible share at the start of each day. The arguments are as for `steered_renewal`. */
+matrix susceptible_after(matrix infections, data vector population, vector lost) {
+  int n = rows(infections);
+  int n_days = cols(infections);
+  vector[n * n_days] infected = to_vector(infections);
+  vector[n * n_days] share = rep_vector(1, n * n_days);
+  vector[n] now = rep_vector(1, n);
+  for (t in 1 : (rows(population) > 0 ? n_days - 1 : 0)) {
+    now -= segment(infected, n * (t - 1) + 1, n) ./ population;
+    if (rows(lost) > 0) {
+      now += lost[1] * (1 - now);
+    }
+    share[(n * t + 1) : (n * t + n)] = now;
+  }
+  return to_matrix(fmax(share, 0), n, n_days);
 }

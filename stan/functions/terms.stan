@@ -106,7 +106,8 @@ matrix strains(data matrix share, real advantage) {
  * log(1 - effectiveness * share), rounded off near 0 so that `effectiveness` needs no bounds.
  */
 matrix vaccination(data matrix share, real effectiveness) {
-  return log(log1p_exp(20 * (1 - effectiveness * share)) / 20);
+  matrix[rows(share), cols(share)] half = 0.5 - effectiveness / 2 * share;
+  return log(half + sqrt(square(half) + 1e-4)) - log(0.5 + sqrt(0.25 + 1e-4));
 }
 
 /**
@@ -119,7 +120,10 @@ matrix behaviour(matrix alarm, vector strength) {
          - strength[3] * (alarm ./ (alarm + 4));
 }
 
-/** A positive factor by region, from standard normal `z`: 1 at 0, and within 0.1 to 4 mostly. */
-vector regional_factor(vector z) {
-  return log1p_exp(1.5 * z) / log(2);
+/**
+ * A rate that is exp(log_rate) while it is well below `bend`, and beyond that grows only in step with
+ * `log_rate`. Counts rule out large rates, and would otherwise leave the sampler a steep wall.
+ */
+vector levelled(vector log_rate, data vector bend) {
+  return bend .* log1p_exp(log_rate - log(bend));
 }

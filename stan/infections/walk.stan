@@ -18,14 +18,14 @@ real log_slope;
   // The equation is linear, so a unit seed is scaled to meet the first node.
   matrix[n_series, n_seed_days + n_still] before = renew(rep_matrix(1, n_series, n_seed_days),
                                                          exp(days(own_log_r, 1, n_still)), w);
-  matrix[n_series, 2 * n_moving + 2 * (n_nodes - 1)] steered;
+  matrix[n_series, n_moving + 2 * (n_nodes - 1)] steered;
   matrix[n_series, n_nodes] walk;
   log_seed = nodes[ : , 1] - centred * log(last_days(before, rows(w)) * size_weights(w));
   before = before .* rep_matrix(exp(log_seed), n_seed_days + n_still);
   steered = steered_renewal(last_days(before, rows(w)), own_log_r,
                             days(walk_levels(nodes, centred), 2, n_nodes), w, step_edges, centred,
                             rep_vector(0, 0), rep_matrix(0, n_series, 0), rep_vector(0, 0), rep_vector(0, 0));
-  walk = append_col(rep_vector(0, n_series), days(steered, 2 * n_moving + 1, 2 * n_moving + n_nodes - 1));
+  walk = append_col(rep_vector(0, n_series), days(steered, n_moving + 1, n_moving + n_nodes - 1));
   noise = to_vector(daily_change(walk))[noise_at];
   log_slope = centred * n_noise * log(mean_lag(w));
   infections = append_col(before, days(steered, 1, n_moving));

@@ -19,8 +19,8 @@ def walk(day, steps):
     return np.interp(day, 14 * np.arange(len(steps) + 1), np.r_[0, np.cumsum(steps)]) * np.sqrt(2)
 
 
-def factor(z):
-    return np.logaddexp(0, 1.5 * z) / np.log(2)
+def levelled(log_rate, bend):
+    return bend * np.log1p(np.exp(log_rate) / bend)
 
 
 class General(Reference):
@@ -39,16 +39,23 @@ class General(Reference):
     def delay(self, o):
         return round(self.study.delay(self.panel.outcomes[o]).moments()[0])
 
+    def pace(self, p):
+        return p["gi_mean"] / self.study.generation_interval.moments()[0]
+
+    def weekly(self, o, c):
+        return self.daily.counts[o, c, : 7 * self.n_weeks].reshape(-1, 7).sum(axis=1)
+
     def log_r(self, p, c, t):
         x, total = self.panel.active[c, np.clip(np.arange(t + 1) - self.lead, 0, None)], 0
         for i, alpha in enumerate(p["alpha"] + p["effect_sd"] * p["alpha_z"][c]):
             since = t - max([-1, *np.flatnonzero(x[:, i] == 0)]) - 1
             strength = (1 - 0.5 ** ((since + 1) / p["half_time"])) * 0.5 ** (since / p["half_life"])
             total -= alpha * x[t, i] * strength[0]
-        total += bumps(t, p["shared_drift"][3:]) + bumps(t, p["smooth_drift"][c])
-        for end, step in zip((7, 21, 35), p["shared_drift"], strict=False):
-            total += 5 * step * np.interp(t - self.lead, [end - 14, end], [1, 0])
-        total += walk(t, p["rough_drift"][c])
+        own = p["smooth_drift_sd"][0] * bumps(t, p["smooth_drift"][c])
+        own += p["rough_drift_sd"][0] * walk(t, p["rough_drift"][c])
+        for end, step in zip((21, 35), p["onset"], strict=True):
+            own += step * np.interp(t - self.lead, [end - 14, end], [1, 0])
+        total += bumps(t, p["shared_drift"]) + self.pace(p) * own
         date = self.panel.dates[0] + np.timedelta64(t - self.lead, "D")
         angle = 2 * np.pi * date.day_of_year / 365.25
         size = np.sin(np.radians(self.panel.dataset["latitude"].values[c])) * np.sqrt(2)
@@ -56,7 +63,7 @@ class General(Reference):
         share = self.side("variant_share", c, t + self.delay(0) + np.arange(-3, 4)).mean()
         total += np.log(1 + p["advantage"][0] * share)
         unprotected = 1 - p["effectiveness"][0] * self.side("vaccinated_share", c, t - 14)
-        total += np.log(np.logaddexp(0, 20 * unprotected) / 20)
+        total += np.log((unprotected + np.hypot(unprotected, 0.02)) / (1 + np.hypot(1, 0.02)))
         heard = self.daily.counts[1, c, max(t - self.lead - 7, 0) : max(t - self.lead, 0)]
         alarm = heard.mean() if len(heard) else 0
         alarm /= self.population[c] / 1e6 * self.study.options.alarm_level
@@ -66,22 +73,24 @@ class General(Reference):
         """Infections, and the log slope from the sampled nodes to the shocks."""
         w = self.weights(p)[1:]
         mean, to_come = w @ np.arange(1, len(w) + 1), w[::-1].cumsum()[::-1]
-        weekly = p["weekly_sd"] * p["gi_mean"] / self.study.generation_interval.moments()[0]
-        n = [0.0] * len(w) + [np.exp(p["log_seed"][c])] * self.study.options.seed_days
+        weekly, n_seeds = p["weekly_sd"] * self.pace(p), self.study.options.seed_days
+        seeds = np.exp(p["log_seed"][c] + self.log_r(p, c, 0) / mean * np.arange(1 - n_seeds, 1))
+        n, usual = [0.0] * len(w) + list(seeds), self.study.priors["imports"]
+        bend = 6 * usual.mean / np.sqrt(1 + (usual.sd / usual.mean) ** 2)
         susceptible, log_slope = 1.0, 0.0
         for t in range(self.n_days):
             past, days = np.array(n[::-1][: len(w)]), min(7, self.n_days - t)
-            imports = (t >= self.lead + 28) * p["imports"][0] * factor(p["import_z"][c, 0])
+            imports = (t >= self.lead + 28) * levelled(p["log_imports"][c, 0], bend)
             if t % 7 == 0:
                 size = to_come @ past / to_come.sum() + days / mean * imports
-                variance = weekly**2 + p["chance"][0] ** 2 / (7 * size + 10)
+                variance = weekly**2 + p["chance"][0] ** 2 / (7 * size + 40)
                 shift = np.sqrt(variance) * shocks[t // 7] - variance / 2
                 log_slope += np.log(mean / days / np.sqrt(variance))
             force = np.exp(self.log_r(p, c, t) + shift) * (w @ past) + imports
             n.append(self.population[c] * susceptible * (1 - np.exp(-force / self.population[c])))
             susceptible -= n[-1] / self.population[c]
             susceptible += (1 - susceptible) / p["immunity_days"][0]
-        return np.array(n[-self.n_days :]), log_slope
+        return np.array(n[len(w) :]), log_slope
 
     def means(self, p, o, c, infections):
         """Of each week's count."""
@@ -89,11 +98,11 @@ class General(Reference):
         mean, k = p["delay_mean"][o], p["delay_dispersion"][o]
         kernel = stats.nbinom.pmf(np.arange(lags), k, k / (k + mean))
         days = self.lead + 7 * week[:, None] + np.arange(7)
-        delayed = np.convolve(infections, kernel / kernel.sum())[days].sum(axis=1)
+        delayed = np.convolve(infections, kernel / kernel.sum())[self.study.options.seed_days :]
         log_share = np.log(p["outcome_share"][o]) + p["share_sd"] * p["share_z"][c, o]
-        log_share += walk(7 * week, p["share_drift"][c, o::n][4:])
-        for weeks, size in zip((2, 3, 4, 5), p["share_drift"][c, o::n], strict=False):
-            log_share += 10 * size * np.interp(week, [0, weeks], [1, 0])
+        log_share += walk(7 * week, p["share_drift"][c, o::n])
+        for weeks, size in zip((1, 2, 3, 5), p["start_up"][o::n], strict=True):
+            log_share += size * np.interp(week, [0, weeks], [1, 0])
         if self.panel.outcomes[o] == "cases":
             tests = np.log(self.side("tests", c, days).mean(axis=1))
             log_share += p["test_elasticity"] * (
@@ -101,18 +110,19 @@ class General(Reference):
             )
         v = self.side("vaccinated_share", c, days - 14 - self.delay(o)).mean(axis=1)
         log_share += p["severity"][o] * v + p["severity"][n + o] * (1 - np.exp(-5 * v))
-        size = self.population[c] / stats.gmean(self.population)
-        due = np.exp(log_share) * delayed + 7 * p["background"][o] * size * factor(
-            p["background_z"][c, o]
-        )
+        floor = self.weekly(o, c).min() / 7  # of so few weeks, none is a lapse
+        background = levelled(p["log_background"][c, o], 0.05 + 0.3 * floor)
+        due = np.exp(log_share) * delayed[days].sum(axis=1) + 7 * background
         moved = due * p["late"][c, o::n] * p["late_ratio"][o] / np.sqrt(p["dispersion"][o])
         return due * np.logaddexp(0, 8 * (1 + (np.r_[0, moved[:-1]] - moved) / due)) / 8
 
     def log_density(self, p):
         total = self.shared_priors(p) + stats.norm.logpdf(p["noise"]).sum()
-        pace = p["gi_mean"] / self.study.generation_interval.moments()[0]
-        for name in ("shared_drift", "smooth_drift", "rough_drift"):
-            total += stats.norm.logpdf(p[name], 0, pace * p[f"{name}_sd"][0]).sum()
+        total += stats.norm.logpdf(p["shared_drift"], 0, self.pace(p) * p["shared_drift_sd"]).sum()
+        total += stats.norm.logpdf(np.c_[p["smooth_drift"], p["rough_drift"]]).sum()
+        total += stats.norm.logpdf(p["log_imports"], np.log(p["imports"])).sum()
+        size = self.population[:, None] / stats.gmean(self.population)
+        total += stats.norm.logpdf(p["log_background"], np.log(size * p["background"])).sum()
         for o, outcome in enumerate(self.panel.outcomes):
             total += stats.norm.logpdf(p["share_drift"][:, o::2], 0, p["share_drift_sd"][o]).sum()
             total += stats.logistic.logpdf(p["late"][:, o::2]).sum()
@@ -124,8 +134,9 @@ class General(Reference):
             infections, log_slope = self.epidemic(p, c, shocks)
             total += log_slope
             for o, outcome in enumerate(self.panel.outcomes):
-                counts = self.daily.counts[o, c, : 7 * self.n_weeks].reshape(-1, 7).sum(axis=1)
-                mean, k = self.means(p, o, c, infections), p["dispersion"][o]
+                counts, mean = self.weekly(o, c), self.means(p, o, c, infections)
+                scatter = p["start_up_sd"][o] * np.interp(range(self.n_weeks), [0, 6], [1, 0])
+                k = 1 / (1 / p["dispersion"][o] + scatter**2)
                 if delay := self.study.options.reporting_delays.get(outcome):
                     below = np.r_[delay.probabilities().cumsum(), np.ones(len(self.panel.dates))]
                     by_day = below[: len(self.panel.dates)][::-1][: 7 * self.n_weeks]

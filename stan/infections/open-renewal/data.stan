@@ -1,5 +1,6 @@
 int has_imports, has_chance, has_immunity, has_waning_immunity;
 real usual_gi; // the centre of the prior on gi_mean
+real import_bend; // the daily imports at which they level off
 row_vector[n_days] is_import_day; // 0 in the first weeks, where the seeds stand for imports
 matrix[n_series, n_nodes] node_fade; // ends an epidemic after its counts, lest it use everyone up
 vector[has_immunity * n_series] series_population;
