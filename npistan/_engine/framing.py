@@ -22,6 +22,7 @@ from npistan._engine.structure import Hints, Structure
 from npistan._engine.summit import Summit, move_mode, reach_summit
 
 MOST_ROUNDS = 15
+FAR, MOST_STRIDE = 10.0, 2.0  # from so many standard deviations, steps grow to so many times
 FIRST_SD = 0.2  # of a shared coordinate, at most, until its curvature has been measured
 LEAST_PRECISION = 0.4  # limits how fast the root can widen
 MOST_PRECISION = 10.0  # beyond it, the frame is too wide to trust its draws
@@ -111,16 +112,18 @@ class Framing:
 
     def _improve(self, may_move: bool, rounds: int = MOST_ROUNDS // 3) -> None:
         """Rounds of draws from the frame, until they have little left to correct."""
-        previous, length = np.inf, 1.0
+        previous, length, stride = np.inf, 1.0, 1.0
         for _ in range(rounds):
             misfit = self._misfit
-            if (proposal := self._one_round()) is None:
+            if (proposal := self._one_round(stride)) is None:
                 continue
             if self._misfit > max(misfit, SMALL_MISFIT):
                 length = DAMPED  # full steps overshoot: the mean curvature exceeds that at the mode
             distance = proposal.distance
             # Where the posterior is far from normal these steps wander; draws then do better.
-            may_move = may_move and (distance > 10 or distance < 0.9 * previous)
+            may_move = may_move and (distance > FAR or distance < 0.9 * previous)
+            # A first guess can be many full steps away, and each costs a Hessian.
+            stride = min(2 * stride, MOST_STRIDE) if FAR < distance < previous else 1
             previous = distance
             if may_move:
                 (self._move_near if distance < 1 else self._move_far)(length * proposal.step)
@@ -145,7 +148,7 @@ class Framing:
         log_spread = frame.log_spread + frame.slopes @ step[: len(frame.root)]
         self._change(centre=frame.centre + step, log_spread=log_spread)
 
-    def _one_round(self) -> Proposal | None:
+    def _one_round(self, stride: float = 1) -> Proposal | None:
         """Correct the root, the spreads and the drift, and propose a step for the centre.
 
         If the frame was too wide to trust its draws, it is only narrowed.
@@ -166,7 +169,7 @@ class Framing:
         self._misfit = frame.by_block(found.mean**2).sum()
         precision, mean = self._absorb_drift(found, precision)
         rescale = inverse_root(precision, LEAST_PRECISION)
-        step, distance = self._newton_step(mean, rescale, stiffness)
+        step, distance = self._newton_step(mean, rescale, stiffness, stride)
         self._reshape(rescale, widening, stiffness)
         is_narrow = bool((values <= LEAST_PRECISION).any())
         return Proposal(step, distance, np.abs(np.log(values)).max(initial=0), is_narrow)
@@ -186,7 +189,7 @@ class Framing:
         return marginal, np.r_[mean[:k] + drift.T @ mean, mean[k:]]
 
     def _newton_step(
-        self, mean: np.ndarray, rescale: np.ndarray, stiffness: np.ndarray
+        self, mean: np.ndarray, rescale: np.ndarray, stiffness: np.ndarray, stride: float
     ) -> tuple[np.ndarray, float]:
         """Towards a mean gradient of 0: the step, and its length in standard deviations."""
         frame, k = self.frame, len(rescale)
@@ -198,7 +201,7 @@ class Framing:
             held = frame.root[self._held] @ rescale
             shared -= np.linalg.pinv(held) @ held @ shared
         raw[:k] = rescale @ shared
-        step = frame.displacement(within_reach(frame, raw * frame.spread(0 * raw)))[:, 0]
+        step = frame.displacement(within_reach(frame, raw * frame.spread(0 * raw), stride))[:, 0]
         return step, np.abs(shared).max(initial=0)
 
     def _reshape(self, rescale: np.ndarray, widening: np.ndarray, stiffness: np.ndarray) -> None:

@@ -84,13 +84,16 @@ class Mode:
         return is_done
 
 
-def within_reach(frame: Frame, raw: np.ndarray) -> np.ndarray:
-    """Shorten a step block by block, so that one badly curved block does not hold back the rest."""
+def within_reach(frame: Frame, raw: np.ndarray, stride: float = 1) -> np.ndarray:
+    """Shorten a step block by block, so that one badly curved block does not hold back the rest.
+
+    The shared coordinates may go ``stride`` times as far as usual.
+    """
     k = len(frame.root)
     alone = np.abs(frame.displacement(np.r_[0 * raw[:k], raw[k:]]))
     longest = np.zeros(len(frame.slopes) + 1)
     np.maximum.at(longest, frame.block_of, alone[:, 0])
-    longest[-1] = 4 * np.abs(frame.root @ raw[:k]).max(initial=0)
+    longest[-1] = 4 / stride * np.abs(frame.root @ raw[:k]).max(initial=0)
     shortened = raw / (longest / REACH).clip(1)[frame.block_of, None]
     shortened[frame.structure.loose] = 0
     return shortened
