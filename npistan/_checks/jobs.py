@@ -39,6 +39,8 @@ class Condition:
     """``method`` is a regression method to run in place of the study's Stan model.
 
     A ``whole`` fit is stored with its daily draws. A ``short`` one gets no second, longer run.
+    Nothing reads the predictions of an ``unscored`` one. An exact fit makes them all the same, so
+    that it can serve as a holdout too; they would double the cost of an approximate one.
     """
 
     name: str
@@ -47,6 +49,7 @@ class Condition:
     method: str | None = None
     whole: bool = False
     short: bool = False
+    unscored: bool = False
 
 
 def in_memory(study: Study) -> Study:
@@ -79,6 +82,7 @@ def store(condition: Condition, folder: Path | None) -> str:
     whole, hidden = split_panel(study)
     panel = mask(whole, hidden, "that are held out")
     content: dict[str, Any] = {"effects": study.effect_sets(panel), "method": condition.method}
+    extent = {"whole": True} if condition.whole else {}
     if condition.method:
         content |= study.model_dump(mode="json", include={"regression", "generation_interval"})
     else:
@@ -93,16 +97,17 @@ def store(condition: Condition, folder: Path | None) -> str:
                 del own[name]
         if not setup.study.sampler.approximate:  # an exact refit is the fit of an exact run
             content["sampler"].pop("approximate", None)
+        elif condition.unscored and hidden.any() and not condition.whole:
+            extent = {"unscored": True}
     content["delays"] = [study.delay(outcome).model_dump(mode="json") for outcome in panel.outcomes]
     content["panel"] = panel.fingerprint(), sorted(study.preprocess.leave_out)
     if hidden.any():
         content["scored"] = without_cuts(study).fingerprint(), _digest(hidden.tobytes())
-    whole_fit = {"whole": True} if condition.whole else {}
-    content |= whole_fit
+    content |= extent
     key = _digest(json.dumps(content, sort_keys=True).encode())
     if folder is None:
         return key
-    job: dict[str, Any] = store_study(kept, folder) | {"method": condition.method} | whole_fit
+    job: dict[str, Any] = store_study(kept, folder) | {"method": condition.method} | extent
     job |= {"short": True} if condition.short else {}
     if source:
         job["stan"] = _digest(source.encode())
@@ -123,8 +128,15 @@ def store_study(study: Study, folder: Path) -> dict[str, str]:
 
 
 def restored(record: dict[str, Any], folder: Path) -> Study:
-    panel = read_panel(folder / "inputs" / f"{record['data']}.nc")
+    path = folder / "inputs" / f"{record['data']}.nc"
+    panel = _kept_panel(path, path.stat().st_mtime_ns if path.exists() else None)
     return with_table(Study(**parse_toml(record["study"])), panel)
+
+
+@functools.lru_cache(maxsize=2)
+def _kept_panel(path: Path, _written: int | None) -> Panel:
+    """Most jobs of a folder have the same data."""
+    return read_panel(path)
 
 
 def stored_job(path: Path) -> tuple[Study, str | None]:

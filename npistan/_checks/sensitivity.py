@@ -91,7 +91,7 @@ def sensitivity_conditions(
                 except NpistanError as error:
                     raise NpistanError(f"In the condition {name!r}: {error}") from error
                 delays = analysis.delays.get(label, {})
-                conditions.append(Condition(name, changed, labels | more | delays))
+                conditions.append(Condition(name, changed, labels | more | delays, unscored=True))
     return conditions, settings
 
 

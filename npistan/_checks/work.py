@@ -24,8 +24,10 @@ def run_job(path: Path) -> dict[str, Any]:
     if method:
         write_dataset(_regression(study, method), path / "summary.nc")
         return {"files": ["summary.nc"]}
-    is_whole, is_short = map(read_record(path / "job.json").get, ("whole", "short"))
-    if not (is_whole or split_panel(study)[1].any()):  # nothing would use its daily draws
+    job = read_record(path / "job.json")
+    is_whole, is_short = job.get("whole"), job.get("short")
+    is_scored = not job.get("unscored") and split_panel(study)[1].any()
+    if not (is_whole or is_scored):  # nothing would use its daily draws
         study = study.change(sampler={"daily_draws": 0})
     fit, retried = fitting.fit(study, cores=1), ""
     if not (fit.converged or fit.approximate or is_short):
@@ -33,7 +35,9 @@ def run_job(path: Path) -> dict[str, Any]:
         retried = " This was a second, longer run."
     draws = xr.Dataset({"alpha": fit.alpha, "draws": fit.effect_draws()})
     draws = draws.stack(sample=("chain", "draw"), create_index=False).drop_vars(["chain", "draw"])
-    summary = draws.transpose("sample", ...).merge(predict_hidden(fit, study))
+    summary = draws.transpose("sample", ...)
+    if is_scored:
+        summary = summary.merge(predict_hidden(fit, study))
     summary.attrs["additive"] = int(fit.additive)
     summary["left_out"] = summary["npi"].isin(study.preprocess.leave_out)
     if "daily_draws" in fit.tree.children and not is_whole:

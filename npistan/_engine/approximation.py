@@ -52,14 +52,20 @@ class Approximation:
 
     ``errors`` holds, for each of the model's coordinates, about how many posterior standard
     deviations its draws may be off. It is NaN for a coordinate that is not shared. ``judged`` names
-    the parameters whose errors are worth further passes.
+    the parameters whose errors are worth further passes. A fit that ``is_brief`` takes so few draws
+    that their Monte Carlo error would hide the gain from more than the fewest probes.
     """
 
     def __init__(
-        self, density: Density, hints: Hints, sampler: Settings, judged: Sequence[str] = ()
+        self,
+        density: Density,
+        hints: Hints,
+        sampler: Settings,
+        judged: Sequence[str] = (),
+        is_brief: bool = False,
     ) -> None:
         density.require_finite(hints.start)
-        self._judged = judged
+        self._judged, self._is_brief = judged, is_brief
         self._density, self._hints, self._n_chains = density, hints, sampler.chains
         self._rng = np.random.default_rng(sampler.seed)
         self.errors = np.full(density.size, np.nan)
@@ -181,7 +187,8 @@ class Approximation:
     def _one_pass(self, framing: Framing, shared: np.ndarray) -> tuple[np.ndarray, ...]:
         """By shared coordinate: what is unexplained, and the result's shift, widening and mean."""
         frame, k, tail = framing.frame, len(shared), self._hints.tail[shared]
-        probed = frame.with_tails(tail).shared(self._rng.normal(size=(k, 4 * k + 100)))
+        n_probes = 3 * k + 50 if self._is_brief else 4 * k + 100
+        probed = frame.with_tails(tail).shared(self._rng.normal(size=(k, n_probes)))
         probed[tail > 0] = probed[tail > 0].clip(marginal.DEEPEST)
         probes = marginal.probe(framing.gradient, frame, probed, self._rng)
         fitted = marginal.Marginal.of(probes, frame, framing.jump, tail)

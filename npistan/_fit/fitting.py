@@ -15,7 +15,13 @@ from npistan._engine.approximation import Approximation
 from npistan._engine.chains import Chains
 from npistan._engine.density import Density
 from npistan._errors import NpistanError
-from npistan._fit.approximate import JUDGED, draws_per_chain, judge_error, sampler_notes
+from npistan._fit.approximate import (
+    FEWEST_DRAWS,
+    JUDGED,
+    draws_per_chain,
+    judge_error,
+    sampler_notes,
+)
 from npistan._fit.daily_mixing import DailyMixing, daily_coordinates
 from npistan._fit.diagnostics import Verdict, given_up, progress
 from npistan._fit.draws import Collected
@@ -145,7 +151,8 @@ def _approximately(
     setup: Setup, grid: Grid, density: Density
 ) -> tuple[Collected, Verdict, dict[str, Any]]:
     sampler, draws = setup.study.sampler, Collected(setup, grid, density)
-    source = Approximation(density, hints(setup, grid, density), sampler, JUDGED)
+    is_brief = _first_draws(sampler) * sampler.chains < 2 * FEWEST_DRAWS
+    source = Approximation(density, hints(setup, grid, density), sampler, JUDGED, is_brief)
     while left := _first_draws(sampler) - draws.length:
         draws.add(*source.draw(min(left, _batch(density, sampler))))
     draws.notes += source.notes

@@ -1,6 +1,7 @@
 """A process that does one task after another, so that a crash or a time-out costs only one."""
 
 import faulthandler
+import gc
 import importlib
 import json
 import logging
@@ -123,6 +124,7 @@ def _serve(name: str) -> None:
     threading.Thread(target=_listen, args=(requests,), daemon=True).start()
     module, function = name.split(":")
     work = getattr(importlib.import_module(module), function)
+    gc.freeze()  # or every full collection would look through the libraries again
     faulthandler.enable()
     logging.raiseExceptions = False
     logging.getLogger("npistan").addHandler(logging.StreamHandler())

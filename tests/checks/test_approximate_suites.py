@@ -12,6 +12,7 @@ from npistan._checks import suite
 from npistan._checks.jobs import stored_job
 from npistan._checks.sensitivity import GRIDS
 from npistan._checks.stored import write_dataset
+from npistan._checks.stored import read_dataset
 from npistan._checks.work import run_job
 from npistan._runner.folder import Task
 from tests.checks.suites import PLAN, draws_summary, tiny_study
@@ -93,6 +94,18 @@ def test_an_approximate_holdout_is_scored_and_labelled(study, tmp_path):
     assert result.approximate and result.scores()["coverage95"].item() > 0.7
     report = npistan.report(tmp_path)
     assert not report.problems and "APPROXIMATE fits: 1 of 1" in report.path.read_text()
+
+
+@pytest.mark.parametrize("approximate", [True, False])
+def test_only_an_exact_sensitivity_fit_serves_as_a_holdout_too(study, tmp_path, approximate):
+    options = {"runner": PLAN, "approximate": approximate}
+    held = npistan.validate(study, tmp_path, **options).conditions()["key"]
+    varied = npistan.sensitivity(study, tmp_path, analyses="regions", **options).conditions()
+    keys = varied.query("analysis == 'regions'")["key"]
+    assert len(keys) and keys.isin(held).tolist() == [not approximate] * len(keys)
+    if approximate:
+        run_job(path := Task.within(tmp_path, keys.iloc[0]).path)
+        assert set(read_dataset(path / "summary.nc")) == {"alpha", "draws", "left_out"}
 
 
 def test_regression_methods_are_not_marked(study):
