@@ -9,11 +9,12 @@ include the Monte Carlo error of both fits. For `general`, see `benchmarks.world
 import argparse
 from pathlib import Path
 
-from benchmarks.measuring import measured_fit
-from benchmarks.variants import MODELS, STUDIES
+from benchmarks.measuring import lowest_ess, measured_fit
+from benchmarks.variants import MODELS, STUDIES, medians
 
 OWN_STUDIES = [*STUDIES, "second-wave"]
 COLUMNS = ["Model", "Diagnostic", "Error of a mean", "Of an end", "CPU s", "Exact, CPU s"]
+COLUMNS += ["MB", "Lowest ESS", "Medians"]  # of the exact fit
 
 
 def row(folder: Path, name: str) -> list[str]:
@@ -30,6 +31,9 @@ def row(folder: Path, name: str) -> list[str]:
         f"{errors[['lower95', 'upper95']].max():.1f}",
         f"{cost.cpu:.0f}",
         f"{exact_cost.cpu:.0f}{', not converged' * (not exact.converged)}",
+        f"{exact_cost.megabytes:.0f}",
+        f"{lowest_ess(exact):.0f}",
+        " ".join(f"{value:.0f}" for value in medians(exact)),
     ]
 
 

@@ -23,6 +23,7 @@ GENERAL_PRIORS = {
     "r0_sd": priors.LogNormal(mean=0.05, sd=0.02),
     "log_seed": priors.Normal(mean=5, sd=0.5),
     "alpha": priors.Normal(mean=0.15, sd=0.1),
+    "onset": priors.Normal(mean=0, sd=0.1),
     "season_weight": priors.Normal(mean=0, sd=0.05),
     "response": priors.Normal(mean=0.05, sd=0.05),
 }
@@ -39,8 +40,9 @@ def small_study(model: str) -> npistan.Study:
     delay = delays.NegativeBinomial(
         mean=priors.Normal(mean=6, sd=0.5), dispersion=priors.Normal(mean=5, sd=0.3), days=20
     )
-    if model == "general":  # neither the unit of alarm nor the days kept may depend on the counts
-        options = {"lead_in": 0, "alarm_level": 100, "terms": {"incomplete_days": False}}
+    if model == "general":  # nothing in the model may depend on the counts
+        terms = {"incomplete_days": False, "background": False}
+        options = {"lead_in": 0, "alarm_level": 100, "terms": terms}
         return npistan.study(
             table, model=model, options=options, delays={"cases": delay}, priors=GENERAL_PRIORS
         )

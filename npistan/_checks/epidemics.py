@@ -25,6 +25,7 @@ DISPERSION_RANGE = (1.0, 100.0)
 BEHAVIOUR_DAYS, BEHAVIOUR_LEAD = 14, 7  # how long a change takes, and how early it can come
 POOLED = ("different-effects",)  # its regional effects are not what the check is about
 UNSCALED = ("immunity", "waning_immunity", "behaviour", "background", "incomplete_days")
+START_UP = "start_up"  # a term that would make the first counts far wilder than any observed
 BEHAVIOUR = "unobserved behaviour"
 
 
@@ -100,11 +101,15 @@ def _generator(study: Study) -> Study:
     model, is_shipped = find_model(study.model), study.model in model_names()
     usable = {"prior_alpha", "prior_log_seed"} <= set(model.program.declared("data"))
     usable &= not model.header.outcomes and not (is_shipped and model.header.family in POOLED)
-    priors = dict.fromkeys(key for key in study.priors if key.partition("[")[0] == "alpha")
+    priors: dict[str, Any] = dict.fromkeys(
+        key for key in study.priors if key.partition("[")[0] == "alpha"
+    )
     options: dict[str, Any] = {"fixed_effects": None}
     if usable and model.header.terms:  # these do not scale with the counts
-        off = [name for name in UNSCALED if name in model.header.terms]
+        off = [name for name in (*UNSCALED, START_UP) if name in model.header.terms]
         options |= {"terms": dict.fromkeys(off, False), "count_days": 1}
+    if usable and "prior_onset" in model.program.declared("data"):
+        priors["onset"] = 0.0  # or the first weeks would set the level of a whole year
     if not usable:
         study, options["regional_npis"] = study.change(**leaving_for(study, "default")), None
     return study.change(priors=priors, options=options)

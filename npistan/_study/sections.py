@@ -26,7 +26,7 @@ class Options(Settings):
     reporting_rates
         By outcome: a variable of the data that multiplies infections before their delay.
     seed_days
-        Days of constant seeding in renewal models.
+        Days of seeding in renewal models: constant, but growing in the model ``general``.
     generation_shift
         Days added to every generation interval in renewal models.
     generation_weights
