@@ -1,6 +1,7 @@
 //! summary = "The random-walk model with a yearly wave in R"
 //! family = "random-walk"
 //! series = "region"
+//! delay_floor = 4  # sds: a delay near 0 would let infection_z pass for noise in the counts
 //! options.dispersion = "group"
 //! priors.alpha = { family = "asymmetric_laplace", rate = 30, asymmetry = 0.5 }
 //! priors.r0 = { family = "normal", mean = 1.35, sd = 0.3, lower = 0.1 }

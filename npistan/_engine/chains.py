@@ -50,6 +50,7 @@ class Chains:
         least = PATH_ACCEPT if self._framing and self._framing.summit else 0
         self._target = sampler.target_accept or max(0.9 - 0.2 * large, least)
         self._inv_metric: np.ndarray | None = None
+        self._state: list[Values] = []
         self._warm_up()
         self._warm = self._state
 

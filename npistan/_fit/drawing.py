@@ -78,10 +78,8 @@ class Drawing:
             known = sample.get("noise", noise)
             noise[:, : known.shape[1]] = known[:, : grid.n_days]
             noise[:, grid.quiet_days] = 0
-            fresh = np.isnan(noise)
-            scale = np.broadcast_to(self._noise_scale(sample), noise.shape)
-            noise[fresh] = scale[fresh] * rng.normal(size=np.count_nonzero(fresh))
-            values["noise"] = noise.take(grid.node_days, axis=1).ravel()
+            fresh = self._noise_scale(sample) * rng.normal(size=noise.shape)
+            values["noise"] = np.where(np.isnan(noise), fresh, noise)[:, grid.node_days].ravel()
             values["log_seed"] = np.asarray(sample["log_seed"], float)
         if missing := tuple(name for name, value in values.items() if np.isnan(value).any()):
             values |= self._stated_draws(values, missing, rng)
@@ -134,7 +132,7 @@ class Drawing:
         if "log_seed" not in values or "latent" not in self.shapes:
             return values
         noise = values["noise"].reshape(self._grid.n_series, -1)
-        return values | {"latent": np.column_stack([values["log_seed"], noise]).ravel()}
+        return values | {"latent": np.c_[values["log_seed"], noise].ravel()}
 
     def _stated_draws(self, given: Values, missing: tuple[str, ...], rng: Any) -> Values:
         """Draws at fixed quantiles, repeated until they settle, since one may depend on another."""

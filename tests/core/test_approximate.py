@@ -27,6 +27,7 @@ def rough(folder):
 def test_it_is_close_to_the_exact_fit(example_fit):
     fit = npistan.fit("example", approximate=True)
     assert fit.converged and not fit.flags
+    assert fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"] == 1000
     gaps = (fit.effects() - example_fit.effects()).abs().max()
     assert gaps["mean"] < 1.5 and gaps[["lower95", "upper95"]].max() < 3
 
@@ -65,7 +66,7 @@ def test_the_report_is_labelled(rough, folder):
 
 
 def test_unused_settings_are_named(rough):
-    assert rough.posterior.sizes["chain"] * rough.posterior.sizes["draw"] == 1000
+    assert rough.posterior.sizes["chain"] * rough.posterior.sizes["draw"] == 250  # the fewest
     notes = " ".join(rough.notes)
     assert all(word in notes for word in ("sampler.warmup", "sampler.max_rhat", "not 40"))
     assert not approximate.sampler_notes(npistan.study("example", model="renewal", draws=300))

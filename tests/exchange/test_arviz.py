@@ -112,7 +112,10 @@ def test_the_log_likelihood_is_that_of_the_program_that_was_sampled(model):
     data, given = fit.to_arviz(), own.density.data
     outputs, cells = own.density.outputs(points[1, 2]), count_cells(own.grid)
     counts, mean = own.grid.counts[cells], outputs["expected"]
-    size = outputs["dispersion"][given["count_dispersion"] - 1] * given.get("count_weeks", 1)
+    size = outputs["dispersion"][given["count_dispersion"] - 1]
+    if model == "general":  # counts scatter more in the first six weeks
+        fade = (1 - (cells[2] - own.grid.lead) // 7 / 6).clip(0)
+        size = given["count_weeks"] / (1 / size + (outputs["start_up_sd"][cells[0]] * fade) ** 2)
     law = stats.poisson(mean) if "poisson" in model else stats.nbinom(size, size / (size + mean))
     wanted = law.logpmf(counts)[np.lexsort(cells[::-1])]
     np.testing.assert_allclose(data["log_likelihood"]["counts"][1, 2], wanted, rtol=1e-4)

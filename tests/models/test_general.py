@@ -110,6 +110,19 @@ def test_gaps_in_side_data_are_filled_with_a_note():
     assert any("Filled 3 days without a positive value of tests" in note for note in panel.notes)
 
 
+@pytest.mark.parametrize(
+    ("weeks", "floor"),
+    [([700] * 40, 100), ([700, 0, 700] + [1400] * 37, 100), ([0] + [700] * 39, 0), ([70, 35], 5)],
+    ids=["level", "one lapse", "from nothing", "short"],
+)
+def test_a_background_levels_off_by_the_lowest_counts(weeks, floor):
+    daily = np.repeat(weeks, 7)[None] / 7
+    dates, active = pd.date_range("2021-01-04", periods=daily.size), {"masks": daily * 0 + 0.5}
+    panel = make_panel(["a"], dates, {"cases": daily}, active)
+    model = prepared(panel, model="general", options={"terms": {"incomplete_days": False}})
+    assert model.density.data["background_bend"] == pytest.approx([0.05 + 0.3 * floor])
+
+
 def test_weeks_keep_the_total_and_leave_out_broken_ones():
     counts = np.arange(30.0)[None]
     counts[0, 9] = np.nan

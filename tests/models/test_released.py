@@ -37,6 +37,8 @@ def test_a_shipped_model_has_the_density_of_its_released_file(path):
             first = np.r_[0, grid.has_node.sum(axis=1).cumsum()[:-1]]
             unit = old.density.outputs(old.density.unconstrain(values))["log_seed"]
             values["latent"][first], slope = values["log_seed"] - unit, values["log_slope"]
+            floor = new.density.data["prior_delay_mean"][0]  # it samples the distance from this
+            slope += np.log(1 - floor / values["delay_mean"]).sum()
         other = old.density.gradient(old.density.unconstrain(values))[0]
         gaps.append(new.density.gradient(q)[0] - slope - other)
     assert np.ptp(gaps) < 1e-6
