@@ -42,6 +42,10 @@ class Collected:
         self.length += points.shape[1]
         self.divergences += int(stats["diverging"].sum())
 
+    def close(self) -> None:
+        """No more can be added. The model's memory is then free for the checks of the fit."""
+        del self._density
+
     def posterior(self) -> xr.Dataset:
         names = self._rows[0][0]
         values = {n: np.array([[row[n] for row in chain] for chain in self._rows]) for n in names}

@@ -130,6 +130,8 @@ def _fitted(study: Study, cores: int, folder: Path | None, daily_table: bool) ->
             draws, verdict, attrs = _approximately(setup, grid, density)
         else:
             draws, verdict, attrs = _exactly(setup, grid, density, cores)
+    draws.close()
+    del density
     for note in (*warned, *draws.notes):
         setup = Setup(setup.study, setup.model, changed(setup.panel, note))
     return finished(study, setup, draws, verdict, attrs, began)
