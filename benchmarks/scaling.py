@@ -18,14 +18,14 @@ from threadpoolctl import threadpool_limits
 import npistan
 from benchmarks.measuring import measured
 from npistan._engine.chains import Chains
-from npistan._engine.density import Density
 from npistan._model.grid import fitting_grid
 from npistan._model.setup import for_fitting, set_up
-from npistan._model.stan_data import stan_data
+from npistan._model.stan_data import fitting_density
 from npistan._model.start import hints
 from npistan._panel.panel import make_panel
 
-SIZES = [(41, 130), (410, 130), (41, 1300)]
+# The smallest can fit in a processor's cache, so there are sizes between to show the trend beyond.
+SIZES = [(41, 130), (123, 130), (410, 130), (41, 390), (41, 1300)]
 
 
 def simulated(n_regions: int, n_days: int) -> npistan.Study:
@@ -59,7 +59,7 @@ def one_size(n_regions: int, n_days: int) -> dict[str, float]:
     setup = for_fitting(set_up(simulated(n_regions, n_days)))
     began = time.process_time()
     grid = fitting_grid(setup)
-    density = Density(setup.model.program, stan_data(setup, grid))
+    density = fitting_density(setup, grid)
     chains = Chains(density, hints(setup, grid, density), setup.study.sampler, cores=1)
     assert chains.framed
     ready = time.process_time()
