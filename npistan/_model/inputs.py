@@ -121,7 +121,8 @@ class Inputs:
 
     @property
     def import_bend(self) -> float:
-        return IMPORT_BEND * float(quantile(encode(self.setup.study.priors["imports"]), 0.5))
+        prior = encode(self.setup.study.priors["imports"], positive=True)
+        return IMPORT_BEND * float(quantile(prior, 0.5))
 
     @property
     def smooth_basis(self) -> np.ndarray:

@@ -123,6 +123,12 @@ def test_a_background_levels_off_by_the_lowest_counts(weeks, floor):
     assert model.density.data["background_bend"] == pytest.approx([0.05 + 0.3 * floor])
 
 
+def test_imports_level_off_by_the_positive_part_of_their_prior():
+    priors = {"imports": npistan.priors.Normal(mean=0, sd=1)}
+    data = prepared(small_panel(), model="general", priors=priors).density.data
+    assert data["import_bend"] == pytest.approx(6 * 0.6745, rel=1e-3)
+
+
 def test_weeks_keep_the_total_and_leave_out_broken_ones():
     counts = np.arange(30.0)[None]
     counts[0, 9] = np.nan
