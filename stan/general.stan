@@ -87,12 +87,9 @@ transformed parameters {
   if (has_phase_in) strength = phased_in(strength, days_active, half_time[1]);
   if (has_waning_effects) strength = waning(strength, days_active, half_life[1]);
   if (has_drift) {
-    real pace = gi_mean / usual_gi; // makes the scales those of growth, so they cannot drag gi_mean
     drift_term = on_calendar(append_row(onset_basis, calendar_basis), calendar_day,
-                             append_row(pace * onset, shared_drift))
-                 + drift(append_row(smooth_basis, walk_basis),
-                         append_col(pace * smooth_drift_sd[1] * smooth_drift,
-                                    pace * rough_drift_sd[1] * rough_drift));
+                             append_row(gi_mean / usual_gi * onset, shared_drift))
+                 + drift(append_row(smooth_basis, walk_basis), append_col(smooth_drift, rough_drift));
   }
   if (has_season) season_term = combined(waves, season_weight);
   if (has_strains) strains_term = strains(variant_at_infection, advantage[1]);
@@ -120,10 +117,11 @@ model {
   smooth_drift_sd ~ each(prior_smooth_drift_sd);
   rough_drift_sd ~ each(prior_rough_drift_sd);
   if (has_drift) {
-    shared_drift ~ normal(0, gi_mean / usual_gi * shared_drift_sd[1]);
+    real pace = gi_mean / usual_gi; // makes the scales those of growth, so they cannot drag gi_mean
+    shared_drift ~ normal(0, pace * shared_drift_sd[1]);
+    to_vector(smooth_drift) ~ normal(0, pace * smooth_drift_sd[1]);
+    to_vector(rough_drift) ~ normal(0, pace * rough_drift_sd[1]);
   }
-  to_vector(smooth_drift) ~ std_normal();
-  to_vector(rough_drift) ~ std_normal();
   season_weight ~ each(prior_season_weight);
   advantage ~ each(prior_advantage);
   effectiveness ~ each(prior_effectiveness);

@@ -12,6 +12,8 @@ from npistan._engine.framed import carried_coordinates, frame_data, framed_progr
 from npistan._engine.framing import Framing
 from npistan._engine.progress import showing, silent
 from npistan._engine.protocol import Draws, Request, Settings
+from npistan._engine.record import Record, off_centre
+from npistan._engine.stiffness import evened, slowed
 from npistan._engine.structure import Hints, Structure
 
 FRAMED_WARMUP, ADAPTING_WARMUP = 50, 300
@@ -21,7 +23,10 @@ LEAST_PILOT = 10  # draws; fewer show nothing
 FIRST_STEP = 0.2
 PATH_ACCEPT = 0.8  # the least target with paths, where the frame fits less evenly
 OFF_CENTRE = 1.5  # standard deviations; more is allowed on each further attempt
-MOST_WARMUPS = 4
+MOST_WARMUPS, MOST_RESTARTS = 4, 2
+N_SCOUTS, SCOUTED = 2, 2.5  # and the standard deviations from the centre at which they stop
+MENDED_STEP = 0.8  # the share of the step that is kept when a frame is first mended
+SETTLING = 10  # draws after that
 log = logging.getLogger("npistan")
 
 
@@ -43,6 +48,8 @@ class Chains:
         self.framed = self._framing is not None
         outside = [name for name in self._others if name in density.coordinates]
         self._adapts = sampler.adapt_metric or not self.framed or bool(outside)
+        self._can_move = bool(self._framing and self._framing.summit) and not self._adapts
+        self.most_restarts = MOST_RESTARTS + self._can_move
         self.notes += _slow_notes(outside, sampler.warmup if self._adapts else None)
         self._plain = Frame.identity(Structure.loose_only(free), hints.start[free])
         self._step_size, self._depth = FIRST_STEP, 0
@@ -51,22 +58,34 @@ class Chains:
         self._target = sampler.target_accept or max(0.9 - 0.2 * large, least)
         self._inv_metric: np.ndarray | None = None
         self._state: list[Values] = []
+        self._record, self.step_share = Record(), 1.0
         self._warm_up()
         self._warm = self._state
 
     def draw(self, draws: int) -> tuple[np.ndarray, Values]:
         """Further points by chain and draw, and the sampler's statistics for them."""
         result = self._run("Sampling", 0, draws)
-        return self._points(result.values), result.stats
+        points = self._points(result.values)
+        if self._can_move:
+            self._record.add(points, result.stats["diverging"], self._frame.structure.order)
+        return points, result.stats
 
     def shorten_steps(self) -> None:
-        """The remedy for divergences. Chains go back to where warm-up left them.
+        """The remedy for divergences, after which earlier draws must be set aside.
 
-        One that went on from where it diverged would often be stuck there, and diverge again.
+        A chain that went on from where it diverged would often be stuck there, and diverge again.
+        So chains go back to where warm-up left them, unless the frame is mended to suit that place.
         """
-        self._state = self._warm
-        self._step_size /= 2
-        self._depth = self._sampler.max_depth or self._depth + 1
+        is_mended = self._can_move and self._mend()
+        share = MENDED_STEP if is_mended and self.step_share == 1 else 0.5
+        self._step_size *= share
+        self.step_share *= share
+        depth = self._depth + 1 if share == 0.5 else max(self._depth, self._enough_depth())
+        self._depth = self._sampler.max_depth or depth
+        if is_mended:
+            self._run("Warm-up", 0, SETTLING)
+        else:
+            self._state = self._warm
 
     def lengthen_trajectories(self) -> None:
         """The remedy for slow mixing. NUTS still stops by itself where it turns."""
@@ -90,13 +109,17 @@ class Chains:
         sampler = self._sampler
         warmup = FRAMED_WARMUP if self._adapts else sampler.warmup or FRAMED_WARMUP
         pilot = max(1, int(PILOT_SHARE * warmup))
-        self._load()
+        self._load(self._paced())
         depth = 7 if self._adapts else pace.tree_depth(self._step_size, self._speed)
+        depth = max(depth, pace.SHORTEST + self._can_move)
         self._depth = sampler.max_depth or depth
+        may_move = pilot >= LEAST_PILOT
+        if self._can_move and may_move:
+            self._scout(warmup - pilot, pilot)
         for attempt in range(1, (MOST_WARMUPS + 1) * self.framed):
             result, before = self._adapt(max(1, warmup - pilot), pilot), self._depth
             self._set_pace(result)
-            may_move = attempt < MOST_WARMUPS and pilot >= LEAST_PILOT
+            may_move = may_move and attempt < MOST_WARMUPS and not self._can_move
             if not (may_move and self._recentre(result, attempt)) and self._depth < before + 2:
                 break
         if self._adapts:
@@ -112,8 +135,12 @@ class Chains:
             step *= pace.step_factor(pilot.stats["acceptance_rate"].mean(), self._target)
         if pace.tree_depth(step, self._speed, least) == pace.SHORTEST:
             self._step_size = step
-        depth = 8 if self._adapts else pace.tree_depth(self._step_size, self._speed, least)
+        depth = 8 if self._adapts else self._enough_depth()
         self._depth = self._sampler.max_depth or depth
+
+    def _enough_depth(self) -> int:
+        step = self._step_size / (pace.LONGER_WITH_PATHS if self._can_move else 1)
+        return pace.tree_depth(step, self._speed, pace.least_depth(self._frame))
 
     def _adapt(self, warmup: int, draws: int) -> Draws:
         """The chains then share what they learned, which is steadier than each one's own."""
@@ -123,44 +150,82 @@ class Chains:
             self._inv_metric = np.exp(np.log(result.inv_metric).mean(axis=0))
         return result
 
+    def _scout(self, warmup: int, pilot: int) -> None:
+        """A few chains walk from the summit to the mass, and the frame follows them.
+
+        That can take hundreds of draws, and more chains would get there no sooner.
+        """
+        for attempt in range(MOST_WARMUPS):
+            self._state = self._state[:N_SCOUTS]
+            result = self._adapt(warmup, pilot + (warmup + pilot) * (attempt > 0))
+            self._set_pace(result)
+            points = self._ordered(result)[:, -2 * pilot :]
+            mean, distance = off_centre(self._frame, self._speed, np.vstack(points))
+            chain = np.arange(self._sampler.chains)
+            draw = -1 - chain // N_SCOUTS * points.shape[1] * N_SCOUTS // (len(chain) + 1)
+            frame = self._refitted(mean, np.vstack(points))
+            self._load(frame or self._frame, points[chain % N_SCOUTS, draw])
+            if distance < SCOUTED or not frame:
+                break
+
     def _recentre(self, pilot: Draws, attempt: int) -> bool:
         """Refit the frame if the chains are not around its centre; say whether it changed."""
-        frame, k = self._frame, len(self._frame.root)
-        points = self._points(pilot.values)[..., frame.structure.order].reshape(
-            -1, len(frame.centre)
-        )
-        mean = points.mean(axis=0)
-        change = points[:, :k] - frame.centre[:k]
-        followed = np.expm1(frame.power * change)
-        mean[:k] = frame.centre[:k] + np.log1p(followed.mean(axis=0)) / frame.power
-        spread = np.maximum(
-            change.std(axis=0), np.linalg.norm(frame.root / self._speed[:k], axis=1)
-        )
-        is_near = (np.abs(mean - frame.centre)[:k] < OFF_CENTRE * attempt * spread).all()
+        points = np.vstack(self._ordered(pilot))
+        mean, distance = off_centre(self._frame, self._speed, points)
+        is_near = distance < OFF_CENTRE * attempt
         if not self._framing or (is_near and (self._framing.is_settled or attempt > 1)):
             return False
-        try:
-            with np.errstate(all="ignore"):
-                self._framing.recentre(mean, points)
-        except (ArithmeticError, np.linalg.LinAlgError):
-            return False  # the frame in use is still exact
-        self._load()
+        if frame := self._refitted(mean, points):
+            self._load(frame)
+        return frame is not None
+
+    def _mend(self) -> bool:
+        """Fit the frame to the draws, and slow down what is too narrow where they diverged."""
+        assert self._framing
+        record, frequency = self._record, 1 / self._step_size
+        if not (frame := self._refitted(record.mean, record.some)):
+            return False
+        with np.errstate(all="ignore"):
+            frame = slowed(self._framing.gradient, frame, record.diverged, frequency, self._rng)
+        self._load(frame, record.last)
+        self._record, self._warm = Record(record.diverged), self._state
         return True
 
-    def _load(self) -> None:
-        """Hand the frame to the engine, and start each chain at its own draw from the frame."""
+    def _refitted(self, mean: np.ndarray, draws: np.ndarray) -> Frame | None:
+        """The frame fitted to draws, if that can be done. The old one is still exact."""
+        assert self._framing
+        try:
+            with np.errstate(all="ignore"):
+                self._framing.recentre(mean, draws)
+                frame = self._paced()
+                if self._can_move:
+                    return evened(self._framing.gradient, frame, draws, self._speed)
+        except (ArithmeticError, np.linalg.LinAlgError):
+            return None
+        return frame
+
+    def _paced(self) -> Frame:
+        """The newest frame, at the speeds that suit it."""
         frame = self._framing.finished() if self._framing else self._plain
         self._speed = np.ones(len(frame.centre))
         if self._framing and not self._adapts:
-            self._speed = pace.speeds(frame, self._framing.is_settled, self._hints.slow)
-        self._frame = frame.at_speed(self._speed)
-        data = {**self._density.data, **frame_data(self._density, self._frame, self._hints)}
+            self._speed = pace.speeds(frame, self._framing.is_settled, self._hints)
+        return frame.at_speed(self._speed)
+
+    def _load(self, frame: Frame, reached: np.ndarray | None = None) -> None:
+        """Hand a frame to the engine. Chains start at the points given, or at draws from it."""
+        self._frame = frame
+        data = {**self._density.data, **frame_data(self._density, frame, self._hints)}
         self.engine = start_engine(
             self._sampler.engine, framed_program(self._density.program), data
         )
         values = self._density.initial_values(self._start)
         others = {name: values[name] for name in self._others}
-        self._state = [{"frame_raw": self._first()} | others for _ in range(self._sampler.chains)]
+        if reached is None:
+            starts = [self._first() for _ in range(self._sampler.chains)]
+        else:
+            starts = list(frame.raw(reached.T).T)
+        self._state = [{"frame_raw": raw} | others for raw in starts]
 
     def _first(self) -> np.ndarray:
         """A draw from the frame, pulled in if the density there is far too low."""
@@ -196,6 +261,10 @@ class Chains:
             for chain, start in enumerate(self._state)
         ]
         return result
+
+    def _ordered(self, draws: Draws) -> np.ndarray:
+        """Points by chain and draw, in the frame's order."""
+        return self._points(draws.values)[..., self._frame.structure.order]
 
     def _points(self, values: Values) -> np.ndarray:
         raw = values["frame_raw"]

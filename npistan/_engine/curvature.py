@@ -27,6 +27,7 @@ class Curvature:
     own sequence, from the diagonal back.
     """
 
+    x: np.ndarray  # where it was measured
     shared: np.ndarray
     group: np.ndarray
     band: np.ndarray
@@ -78,7 +79,7 @@ class Meter:
     def measure(self, x: np.ndarray) -> Curvature:
         index = np.arange(len(x))
         shared = np.where(index < self._structure.n_shared, index, -1)
-        return Curvature(_responses(self._gradient, x, shared), self._group(x), self._band(x))
+        return Curvature(x, _responses(self._gradient, x, shared), self._group(x), self._band(x))
 
     def _band(self, x: np.ndarray) -> np.ndarray:
         """Days a period apart share a nudge. In a short sequence the period is only the bandwidth.

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from npistan._engine.funnels import Funnels
 from npistan._engine.kinks import Kinks
 from npistan._engine.steps import Step
 from npistan._engine.structure import Structure
@@ -32,15 +33,18 @@ class Frame:
     power: np.ndarray  # blocks follow expm1(power * change) / power of each shared coordinate
     log_spread: np.ndarray  # by block, at the centre
     slopes: np.ndarray  # block by shared coordinate: the change in log spread
-    tail: np.ndarray  # see ``with_tails``
+    tail: np.ndarray  # see ``with_tails``; the curve is mirrored where this is negative
     kinks: Kinks
+    funnels: Funnels
+    speed: np.ndarray  # of each raw variable, beyond that of its block
 
     @classmethod
     def identity(cls, structure: Structure, centre: np.ndarray) -> "Frame":
         k, n = structure.n_shared, len(structure.blocks)
         power, spreads = np.full(k, LINEAR), (np.zeros(n), np.zeros((n, k)))
         smooth = Kinks.of(np.zeros(k), centre, np.eye(k))
-        return cls(structure, centre, np.eye(k), [], power, *spreads, np.zeros(k), smooth)
+        bends = np.zeros(k), smooth, Funnels.none()
+        return cls(structure, centre, np.eye(k), [], power, *spreads, *bends, np.ones(len(centre)))
 
     def with_tails(self, slope: np.ndarray) -> "Frame":
         """Squeeze long left tails, given the slope of the log density far down each.
@@ -58,18 +62,24 @@ class Frame:
             level = (self.centre[: len(slope)][skewed] + 2.3) / TAIL_SCALE
             tail[skewed] = TAIL_SCALE * wrightomega(np.log(4.6 / TAIL_SCALE) - level).real
         root = np.where(np.diag(tail > TAIL_SCALE / 10), TAIL_SCALE, self.root)
-        follow = self.kinks.follow.copy()
-        for bent, (height, shrink) in ((self.power > 1, POWER_BEND), (slope == 1, SCALE_BEND)):
-            tail[bent] = height
-            root[bent] /= shrink
-            follow[bent] /= shrink
-        return replace(self, tail=tail, root=root, kinks=replace(self.kinks, follow=follow))
+        frame = replace(self, tail=tail, root=root)
+        return frame._bent(self.power > 1, *POWER_BEND)._bent(slope == 1, *SCALE_BEND)
+
+    def with_plateaus(self) -> "Frame":
+        """Bend the coordinates that the blocks follow with a power between -1 and 1.
+
+        Each is a source of noise that others swamp once it is small. Its density is then as wide
+        as its prior, and on the other side it ends in a wall.
+        """
+        bent = (np.abs(self.power) > LINEAR) & (np.abs(self.power) < 1) & (self.tail == 0)
+        return self._bent(bent, np.sign(self.power[bent]) * SCALE_BEND[0], SCALE_BEND[1])
 
     def at_speed(self, speed: np.ndarray) -> "Frame":
-        """The same frame of ``speed * raw``. A block's coordinates share one speed."""
-        by_block = speed[[at.start for at in self.structure.blocks]]
-        root = self.root * speed[: len(self.root)]
-        return replace(self, root=root, log_spread=self.log_spread + np.log(by_block))
+        """The same frame of ``speed * raw``."""
+        k, by_block = len(self.root), speed[[at.start for at in self.structure.blocks]]
+        own = np.r_[np.ones(k), speed[k:]] / self.for_coordinates(by_block[:, None])[:, 0]
+        root, log_spread = self.root * speed[:k], self.log_spread + np.log(by_block)
+        return replace(self, root=root, log_spread=log_spread, speed=self.speed * own)
 
     def given_shared(self) -> "Frame":
         """The same blocks, with the shared coordinates' own changes as the first raw variables."""
@@ -81,6 +91,10 @@ class Frame:
         raw = np.zeros((len(self.centre), 1))
         raw[: len(change), 0] = change
         return self.given_shared().displacement(raw)[:, 0]
+
+    @property
+    def tail_rate(self) -> np.ndarray:
+        return np.sign(self.tail) / TAIL_SCALE
 
     @cached_property
     def n_spare(self) -> int:
@@ -101,13 +115,35 @@ class Frame:
 
     def points(self, raw: np.ndarray) -> np.ndarray:
         """The model's coordinates."""
-        return self.centre[:, None] + self.displacement(raw * self.spread(raw))
+        scaled = raw * self.spread(raw)
+        scaled[self.funnels.at] += self.funnels.shift(self._followed(self.shared(raw)))
+        return self.centre[:, None] + self.displacement(scaled)
+
+    def raw(self, points: np.ndarray) -> np.ndarray:
+        """The inverse of :meth:`points`."""
+        k, n, n_turns = len(self.root), len(self.centre), len(self.structure.paths)
+        raw = points - self.centre[:, None]
+        followed = self._followed(raw[:k])
+        x = np.vstack([followed, raw[k:], np.zeros((self.n_spare, raw.shape[1]))])
+        for step in self.steps[n_turns:]:
+            if step.rows.start >= n:
+                x[step.rows] = step.weights @ x[step.inputs]
+                continue
+            own, other = np.hsplit(step.weights, [len(step.weights)])
+            raw[step.rows] = np.linalg.solve(own, x[step.rows] - other @ x[step.inputs[len(own) :]])
+        for turn in self.steps[:n_turns]:
+            raw[turn.rows] = turn.weights.T @ raw[turn.rows]
+        raw[self.funnels.at] -= self.funnels.shift(followed)
+        raw[:k] = np.linalg.solve(self.root, self.kinks.unbent(self._unsqueezed(raw[:k])))
+        return raw / self.spread(raw)
 
     def log_slope(self, raw: np.ndarray) -> np.ndarray:
         """The log Jacobian of :meth:`points`, up to a constant."""
         change, z = self.kinks.bent(self.root @ raw[: len(self.root)])
-        tails = np.log1p(self._squeeze(change) / TAIL_SCALE).sum(axis=0)
-        spreads = self.block_sizes @ self.slopes @ self._followed(self.shared(raw))
+        tails = np.log1p(self.tail_rate[:, None] * self._squeeze(change)).sum(axis=0)
+        followed = self._followed(self.shared(raw))
+        spreads = self.block_sizes @ self.slopes @ followed
+        spreads += np.log(self.funnels.gain(followed)).sum(axis=0) / 2
         return spreads + tails + self.kinks.log_slope(z)
 
     def shared(self, raw: np.ndarray) -> np.ndarray:
@@ -116,8 +152,10 @@ class Frame:
         return change + self.tail[:, None] - self._squeeze(change)
 
     def spread(self, raw: np.ndarray) -> np.ndarray:
-        by_block = self.log_spread[:, None] + self.slopes @ self._followed(self.shared(raw))
-        return self.for_coordinates(np.exp(by_block))
+        followed = self._followed(self.shared(raw))
+        spread = self.for_coordinates(np.exp(self.log_spread[:, None] + self.slopes @ followed))
+        spread[self.funnels.at] *= np.sqrt(self.funnels.gain(followed))
+        return spread * self.speed[:, None]
 
     def displacement(self, raw: np.ndarray) -> np.ndarray:
         """From the centre, with every spread at 1."""
@@ -129,21 +167,23 @@ class Frame:
         return x[: len(raw)]
 
     def raw_gradient(self, slope: np.ndarray, raw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """From the model's gradient: that in the raw variables, and in each block's log spread.
-
-        Only for frames that are not finished: without tails, and with full steps.
-        """
-        k = len(self.root)
-        x = np.r_[0 * slope[:k], slope[k:]]
+        """From the model's gradient: that in the raw variables, and in each block's log spread."""
+        k, at = len(self.root), self.funnels.at
+        x = np.vstack([0 * slope[:k], slope[k:], np.zeros((self.n_spare, raw.shape[1]))])
         for step in reversed(self.steps):
             share = step.weights.T @ x[step.rows]
             x[step.rows] = 0
             x[step.inputs] += share
-        x *= self.spread(raw)
+        by_shift, x = x[at], x[: len(raw)] * self.spread(raw)
         by_spread = self.by_block(x * raw) + self.block_sizes[:, None]
         change, z = self.kinks.bent(self.root @ raw[:k])
-        followed = np.exp(self.power[:, None] * change) * (x[:k] + self.slopes.T @ by_spread)
-        x[:k] = self.root.T @ self.kinks.gradient_before(slope[:k] + followed, z)
+        shared, rate = self.shared(raw), self.tail_rate[:, None]
+        bend = rate * self._squeeze(change)
+        by_funnel = self.funnels.gradient(self._followed(shared), by_shift, x[at] * raw[at] + 1)
+        followed = x[:k] + self.slopes.T @ by_spread + by_funnel
+        own = slope[:k] + np.exp(self.power[:, None] * shared) * followed
+        own = own * (1 + bend) - rate * bend / (1 + bend)
+        x[:k] = self.root.T @ self.kinks.gradient_before(own, z)
         return x, by_spread
 
     def by_block(self, values: np.ndarray) -> np.ndarray:
@@ -154,9 +194,24 @@ class Frame:
         """A factor for each block, as one for each coordinate; 1 outside the blocks."""
         return np.r_[by_block, np.ones((1, by_block.shape[1]))][self.block_of]
 
+    def _bent(self, bent: np.ndarray, height: float | np.ndarray, shrink: float) -> "Frame":
+        tail, root, follow = self.tail.copy(), self.root.copy(), self.kinks.follow.copy()
+        tail[bent] = height
+        root[bent] /= shrink
+        follow[bent] /= shrink
+        return replace(self, tail=tail, root=root, kinks=replace(self.kinks, follow=follow))
+
     def _squeeze(self, change: np.ndarray) -> np.ndarray:
-        rate = (self.tail > 0)[:, None] / TAIL_SCALE
-        return self.tail[:, None] * np.exp(-rate * change)
+        return self.tail[:, None] * np.exp(-self.tail_rate[:, None] * change)
+
+    def _unsqueezed(self, shared: np.ndarray) -> np.ndarray:
+        from scipy.special import wrightomega
+
+        change, bent = shared.copy(), self.tail != 0
+        tail, rate = self.tail[bent, None], self.tail_rate[bent, None]
+        line = shared[bent] - tail
+        change[bent] = line + wrightomega(np.log(rate * tail) - rate * line).real / rate
+        return change
 
     def _followed(self, shared: np.ndarray) -> np.ndarray:
         return np.expm1(self.power[:, None] * shared) / self.power[:, None]

@@ -11,7 +11,7 @@ import numpy as np
 
 from npistan._engine.bounds import Bounds
 from npistan._engine.density import Density
-from npistan._engine.frame import TAIL_SCALE, Frame
+from npistan._engine.frame import Frame
 from npistan._engine.program import Declaration, Program
 from npistan._engine.structure import Hints
 from npistan._system import shipped
@@ -22,7 +22,7 @@ FLOOR = -25.0
 
 DATA = """
 int frame_size, frame_n_shared, frame_n_blocks, frame_n_steps, frame_n_weights, frame_n_inputs;
-int frame_n_all, frame_n_bounded, frame_n_open, frame_n_kinks, frame_n_spare;
+int frame_n_all, frame_n_bounded, frame_n_open, frame_n_kinks, frame_n_spare, frame_n_axes;
 matrix[frame_n_blocks + 1, frame_n_shared] frame_slopes;
 vector[frame_n_blocks + 1] frame_log_spread;
 matrix[frame_n_shared, frame_n_shared] frame_root;
@@ -30,7 +30,10 @@ vector[frame_n_shared] frame_log_slope, frame_power, frame_tail, frame_tail_rate
 array[frame_n_kinks] int frame_kink_at;
 matrix[frame_n_kinks, 3] frame_kink_curve;
 matrix[frame_n_shared, frame_n_kinks] frame_kink_follow;
+array[frame_n_axes] int frame_axis_at, frame_axis_scale;
+vector[frame_n_axes] frame_axis_share, frame_axis_mean;
 array[frame_size] int frame_block;
+vector[frame_size] frame_speed;
 array[frame_n_steps, 5] int frame_shape;
 vector[frame_n_weights] frame_weights;
 array[frame_n_inputs] int frame_inputs;
@@ -49,7 +52,15 @@ vector[frame_n_shared] frame_squeeze = frame_tail .* exp(-frame_tail_rate .* fra
 vector[frame_n_shared] frame_shared = frame_turned + frame_tail - frame_squeeze;
 vector[frame_n_shared] frame_followed = expm1(frame_power .* frame_shared) ./ frame_power;
 vector[frame_size] frame_scaled
-  = frame_raw .* exp(frame_log_spread + frame_slopes * frame_followed)[frame_block];
+  = frame_raw .* frame_speed .* exp(frame_log_spread + frame_slopes * frame_followed)[frame_block];
+if (frame_n_axes > 0) {
+  vector[frame_n_axes] frame_log_sd
+    = -log(1 + frame_axis_share .* expm1(-2 * frame_followed)[frame_axis_scale]) / 2;
+  vector[frame_n_axes] frame_sd = exp(frame_log_sd);
+  frame_scaled[frame_axis_at] = frame_scaled[frame_axis_at] .* frame_sd + frame_axis_mean
+    .* (square(frame_sd) - 1 - 2 * frame_axis_share .* frame_followed[frame_axis_scale]);
+  target += sum(frame_log_sd);
+}
 vector[frame_size + frame_n_spare] frame_x = frame_steps(frame_scaled, frame_shared,
   frame_followed, frame_n_spare, frame_shape, frame_weights, frame_inputs);
 target += frame_bent[frame_n_shared + 1] + dot_product(frame_log_slope, frame_followed);
@@ -141,7 +152,7 @@ def frame_data(density: Density, frame: Frame, hints: Hints) -> dict[str, Any]:
         -1, 3
     )
     sizes = np.c_[shape[:, 1] * shape[:, 2], shape[:, 2]]
-    slopes, kinks = frame.slopes, frame.kinks
+    slopes, kinks, funnels = frame.slopes, frame.kinks, frame.funnels
     return {
         "frame_size": len(order),
         "frame_n_shared": k,
@@ -155,13 +166,19 @@ def frame_data(density: Density, frame: Frame, hints: Hints) -> dict[str, Any]:
         "frame_kink_at": kinks.at + 1,
         "frame_kink_curve": np.c_[kinks.start, kinks.width, kinks.depth],
         "frame_kink_follow": kinks.follow,
+        "frame_n_axes": len(funnels.at),
+        "frame_axis_at": funnels.at + 1,
+        "frame_axis_scale": funnels.scale + 1,
+        "frame_axis_share": funnels.share,
+        "frame_axis_mean": funnels.mean,
         "frame_slopes": np.r_[slopes, np.zeros((1, k))],
         "frame_log_spread": np.r_[frame.log_spread, 0],
         "frame_root": frame.root,
         "frame_tail": frame.tail,
-        "frame_tail_rate": (frame.tail > 0) / TAIL_SCALE,
+        "frame_tail_rate": frame.tail_rate,
         "frame_power": frame.power,
         "frame_log_slope": frame.block_sizes @ slopes,
+        "frame_speed": frame.speed,
         "frame_block": frame.block_of + 1,
         "frame_shape": np.c_[shape, sizes.cumsum(axis=0) - sizes + 1],
         "frame_weights": np.concatenate([[], *(weights.ravel("F") for *_, weights in steps)]),

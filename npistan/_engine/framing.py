@@ -17,7 +17,8 @@ from npistan._engine.frame import LINEAR, Frame
 from npistan._engine.kinks import Kinks, find_jumps
 from npistan._engine.mode import Mode, within_reach
 from npistan._engine.moments import Moments, moments
-from npistan._engine.steps import Step, drifting_steps, short_steps, turning_steps
+from npistan._engine.steps import Step, drifting_steps, short_steps
+from npistan._engine.stiffness import shared_curvature
 from npistan._engine.structure import Hints, Structure
 from npistan._engine.summit import Summit, move_mode, reach_summit
 
@@ -25,6 +26,7 @@ MOST_ROUNDS = 15
 FAR, MOST_STRIDE = 10.0, 2.0  # from so many standard deviations, steps grow to so many times
 FIRST_SD = 0.2  # of a shared coordinate, at most, until its curvature has been measured
 LEAST_PRECISION = 0.4  # limits how fast the root can widen
+LEAST_CURVATURE = 0.04  # the same at posterior draws, which can be trusted further
 MOST_PRECISION = 10.0  # beyond it, the frame is too wide to trust its draws
 MOST_SWING = 0.5  # the sd of anything that the frame exponentiates
 # The squared length of the blocks' mean raw gradient. It is not per coordinate, because a small
@@ -33,6 +35,7 @@ MOST_MISFIT = 100.0
 SMALL_MISFIT, DAMPED = 10.0, 0.6
 N_HESSIANS = 16
 PATH_SLACK = 4.0  # blocks with paths follow the shared coordinates only roughly in any case
+PATH_REACH = 0.6  # of a draw. Whole ones climb walls that the posterior keeps away from
 MODE_SHARE = 0.2  # of a mean Hessian; keeps it positive definite where counts are few
 
 
@@ -63,6 +66,7 @@ class Framing:
         self._mode = Mode(self.gradient, replace(Frame.identity(structure, start), power=power))
         self._drift = np.zeros((len(start), len(shared)))
         self._misfit = np.inf
+        self._turns: list[Step] = []
         self.summit: Summit | None = None
         if structure.paths:  # their scales may lie far from any first guess
             is_path = hints.part[shared] > 0
@@ -73,9 +77,9 @@ class Framing:
             precision = self._mode.find(added)[1] + np.diag(added)
         self.frame = self._mode.frame
         root = inverse_root(self._decoupled(precision), FIRST_SD**-2)
-        self._change(root=root, steps=self._steps())
+        self._follow_mode(root=root)
         if self.summit:
-            self._improve(may_move=False)
+            self._improve(may_move=False, is_first=True)
         else:
             self._improve(may_move=True, rounds=MOST_ROUNDS)
         self.is_settled = not self.summit and self._misfit < MOST_MISFIT  # a mode's Hessian will do
@@ -87,13 +91,16 @@ class Framing:
         variance = (frame.displacement(raw) ** 2).mean(axis=1)
         variance[: len(frame.root)] = (frame.root**2).sum(axis=1)
         slack = PATH_SLACK if frame.structure.paths else 1
-        steps = self._turns() + short_steps(self._blocks(), variance, slack)
-        return replace(frame, steps=steps).with_tails(self._tail)
+        steps = self._turns + short_steps(self._blocks(), variance, slack)
+        frame = replace(frame, steps=steps).with_tails(self._tail)
+        return frame.with_plateaus() if self.summit else frame
 
     def recentre(self, centre: np.ndarray, draws: np.ndarray) -> None:
         """Fit the frame to posterior draws, one in each row, and move it to their mean."""
         if self.is_settled or self.summit:  # the blocks' mode places them better than a few draws
             self.move_shared(centre[: len(self.frame.root)])
+            if self.summit:
+                self._fit_root(draws)
             return
         curvature, weight = self._mode.follow(centre[: len(self.frame.root)]), MODE_SHARE
         for x in draws[np.linspace(0, len(draws) - 1, N_HESSIANS).astype(int)]:
@@ -101,7 +108,7 @@ class Framing:
             curvature = curvature.mixed(self._mode.curvature(x), share / weight)
         self._mode.adopt(curvature)
         self._drift[:] = 0
-        self._change(centre=centre, steps=self._steps(), log_spread=0 * self.frame.log_spread)
+        self._follow_mode(centre=centre, log_spread=0 * self.frame.log_spread)
         self._improve(may_move=False)
 
     def move_shared(self, shared: np.ndarray, widen: np.ndarray | float = 1) -> None:
@@ -110,7 +117,15 @@ class Framing:
         self._move_far(self.frame.following(shared - self.frame.centre[: len(shared)]))
         self._improve(may_move=False)
 
-    def _improve(self, may_move: bool, rounds: int = MOST_ROUNDS // 3) -> None:
+    def _fit_root(self, draws: np.ndarray) -> None:
+        """To the curvature at posterior draws. Those of the frame can overstate it many times."""
+        precision = self._decoupled(shared_curvature(self.gradient, self.frame, draws))
+        unchanged = np.zeros_like(self.frame.slopes), np.ones((len(self.frame.slopes), 1))
+        self._reshape(inverse_root(precision, LEAST_CURVATURE), *unchanged)
+
+    def _improve(
+        self, may_move: bool, rounds: int = MOST_ROUNDS // 3, is_first: bool = False
+    ) -> None:
         """Rounds of draws from the frame, until they have little left to correct."""
         previous, length, stride = np.inf, 1.0, 1.0
         for _ in range(rounds):
@@ -127,7 +142,7 @@ class Framing:
             previous = distance
             if may_move:
                 (self._move_near if distance < 1 else self._move_far)(length * proposal.step)
-            if self.summit and proposal.is_narrow:  # its bends overstate the curvature
+            if self.summit and is_first and proposal.is_narrow:  # its bends overstate the curvature
                 continue
             if (distance < 1 or not may_move) and proposal.reshaped < 1.3:
                 break
@@ -140,7 +155,7 @@ class Framing:
             move_mode(self._mode, self.gradient, centre[:k])
         else:
             self._mode.follow(centre[:k])
-        self._change(centre=self._mode.frame.centre + offset, steps=self._steps())
+        self._follow_mode(centre=self._mode.frame.centre + offset)
 
     def _move_near(self, step: np.ndarray) -> None:
         """Keep the Hessian, and let the blocks' spreads follow."""
@@ -153,13 +168,13 @@ class Framing:
 
         If the frame was too wide to trust its draws, it is only narrowed.
         """
-        frame = self.frame
-        if (found := moments(self.gradient, frame, self._rng)) is None:
+        frame, reach = self.frame, PATH_REACH if self.summit else 1
+        if (found := moments(self.gradient, frame, self._rng, reach)) is None:
             self._change(root=frame.root / 2, log_spread=frame.log_spread - 0.3)
             return None
         sizes = frame.block_sizes[:, None]
         stiffness = (1 - found.stretch / sizes).clip(0.25)  # 1 where a block's spread is right
-        widening = found.coupling / (2 * sizes * stiffness) * ~self._apart
+        widening = found.coupling / (2 * sizes * stiffness) * self._is_measured()
         precision = self._decoupled(found.precision - found.coupling.T @ widening)
         values = np.linalg.eigvalsh(precision).clip(LEAST_PRECISION)
         if values.max(initial=0) > MOST_PRECISION:
@@ -167,7 +182,9 @@ class Framing:
             return None
 
         self._misfit = frame.by_block(found.mean**2).sum()
-        precision, mean = self._absorb_drift(found, precision)
+        mean = found.mean
+        if not self.summit:  # with paths, what passes for drift comes from a few wild gradients
+            precision, mean = self._absorb_drift(found, precision)
         rescale = inverse_root(precision, LEAST_PRECISION)
         step, distance = self._newton_step(mean, rescale, stiffness, stride)
         self._reshape(rescale, widening, stiffness)
@@ -182,8 +199,6 @@ class Framing:
         if not drift.any() or np.linalg.eigvalsh(marginal).min() <= 0:  # then it is mostly noise
             return precision, mean
         added = frame.spread(0 * mean) * drift @ np.linalg.inv(frame.root)
-        for turn in frame.steps[: len(frame.structure.paths)]:
-            added[turn.rows] = turn.weights @ added[turn.rows]
         self._drift += added
         self._change(steps=self._steps())
         return marginal, np.r_[mean[:k] + drift.T @ mean, mean[k:]]
@@ -225,10 +240,20 @@ class Framing:
 
     def _steps(self) -> list[Step]:
         own = self._mode.frame.steps
-        return self._turns() + (drifting_steps(own, self._drift) if self._drift.any() else own)
+        return self._turns + (drifting_steps(own, self._drift) if self._drift.any() else own)
 
-    def _turns(self) -> list[Step]:
-        return turning_steps(self._mode.blocks, self.frame.structure.paths)
+    def _follow_mode(self, **parts: Any) -> None:
+        """As ``_change``, after the mode has a new Hessian."""
+        self._turns, funnels = self._mode.principal_axes()
+        self._change(steps=self._steps(), funnels=funnels, **parts)
+
+    def _is_measured(self) -> np.ndarray:
+        """The shared coordinates whose slopes may come from draws.
+
+        With paths, one that is wide and followed in full goes a hundred times as far as they do.
+        """
+        swing = np.linalg.norm(self.frame.root, axis=1) * self.frame.power * (self.frame.power >= 1)
+        return ~self._apart & (swing < MOST_SWING / 2) if self.summit else ~self._apart
 
     def _decoupled(self, precision: np.ndarray) -> np.ndarray:
         """A skewed coordinate must not drag other shared ones along its long tail."""

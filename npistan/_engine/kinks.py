@@ -51,11 +51,7 @@ class Kinks:
         # The density's jump is jump * (1 - depth) in z, and the log slope's is
         # 2 depth / (width * (1 - depth)). They cancel at this depth.
         depth = 1 - 2 / (1 + np.sqrt(1 + 2 * jump[at] * width))
-        start = centre[at]
-        for _ in range(30):  # Newton's method, which approaches from the far side of 0
-            slope = 1 - depth * np.exp(-np.abs(start) / width)
-            start = start - (start + _bend(start, width, depth) - centre[at]) / slope
-        return cls(at, start, width, depth, lower / sd)
+        return cls(at, _before_bend(centre[at], width, depth), width, depth, lower / sd)
 
     def bent(self, change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The change from the centre after bending, and z at each kink."""
@@ -65,6 +61,15 @@ class Kinks:
             moved = _bend(z[j], width, depth) - _bend(self.start[j], width, depth)
             change = change + self.follow[:, j, None] * moved
         return change, z
+
+    def unbent(self, change: np.ndarray) -> np.ndarray:
+        """The inverse of :meth:`bent`."""
+        for j in reversed(range(len(self.at))):
+            curve = self.width[j], self.depth[j]
+            at_centre = _bend(self.start[j], *curve)
+            z = _before_bend(change[self.at[j]] + self.start[j] + at_centre, *curve)
+            change = change - self.follow[:, j, None] * (_bend(z, *curve) - at_centre)
+        return change
 
     def log_slope(self, z: np.ndarray) -> np.ndarray:
         return np.log1p(-self._dip(z)).sum(axis=0)
@@ -83,3 +88,10 @@ class Kinks:
 
 def _bend(z: np.ndarray, width: np.ndarray, depth: np.ndarray) -> np.ndarray:
     return depth * width * np.sign(z) * np.expm1(-np.abs(z) / width)
+
+
+def _before_bend(value: np.ndarray, width: np.ndarray, depth: np.ndarray) -> np.ndarray:
+    z = value
+    for _ in range(30):  # Newton's method, which approaches from the far side of 0
+        z = z - (z + _bend(z, width, depth) - value) / (1 - depth * np.exp(-np.abs(z) / width))
+    return z

@@ -10,7 +10,8 @@ import numpy as np
 from npistan._engine.curvature import Curvature, Gradient, Meter
 from npistan._engine.factor import Block, factor, inverse_root
 from npistan._engine.frame import Frame
-from npistan._engine.steps import full_steps
+from npistan._engine.funnels import Funnels
+from npistan._engine.steps import Step, full_steps, path_roots, turning_steps
 
 MOST_HESSIANS = 60
 MOST_STEPS = 12  # with one Hessian
@@ -32,7 +33,15 @@ class Mode:
         """Returns the precision of the shared coordinates."""
         self.blocks, marginal = factor(curvature, self.frame.structure)
         self.frame = replace(self.frame, steps=full_steps(self.blocks))
+        self._cross = curvature.x, curvature.shared
         return marginal
+
+    def principal_axes(self) -> tuple[list[Step], Funnels]:
+        """The steps that turn the paths into those, and how the axes follow their scales."""
+        roots = path_roots(self.blocks, self.frame.structure.paths)
+        turns = turning_steps(roots, self.frame.structure)
+        axes = [(turn.rows, root @ turn.weights) for root, turn in zip(roots, turns, strict=True)]
+        return turns, Funnels.of(axes, *self._cross)
 
     def find(self, added: np.ndarray) -> tuple[Curvature, np.ndarray]:
         """Take the blocks, and shared coordinates with ``added`` curvature, to their mode.

@@ -1,5 +1,6 @@
 """How far a posterior is from a standard normal in a frame, from gradients at the frame's draws."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,23 +26,27 @@ class Moments:
     coupling: np.ndarray  # the slope of ``stretch``
 
 
-def moments(gradient: Gradient, frame: Frame, rng: np.random.Generator) -> Moments | None:
+def moments(
+    gradient: Gradient, frame: Frame, rng: np.random.Generator, reach: float = 1
+) -> Moments | None:
     """None if most draws have no finite density.
 
     The draws come in fours, with both signs of the shared part and of the rest, so that most of
-    their noise cancels.
+    their noise cancels. With a ``reach`` below 1 they go only so far, and the effect of the rest is
+    scaled up by its square.
     """
     k, size = len(frame.root), len(frame.centre)
     n = max(24, k + 8)
     design = np.linalg.qr(rng.normal(size=(n, k)))[0].T * np.sqrt(n)
     rest = rng.choice([-1.0, 1.0], (size - k, n))
     even, odd, good = np.zeros(1), np.zeros(1), np.ones(n, bool)
-    for a, b in ((1, 1), (1, -1), (-1, 1), (-1, -1)):
-        raw = np.r_[a * design, b * rest]
+    weights = {1: 0.25 / reach**2, -1: 0.25 / reach**2, 0: (1 - 1 / reach**2) / 2}
+    for a, b in itertools.product((1, -1), filter(weights.__getitem__, weights)):
+        raw = reach * np.r_[a * design, b * rest]
         values, slopes = zip(*map(gradient, frame.points(raw).T), strict=True)
-        both = np.concatenate(frame.raw_gradient(np.transpose(slopes), raw)) / 4
+        both = weights[b] * np.concatenate(frame.raw_gradient(np.transpose(slopes), raw))
         good &= np.isfinite(values) & np.isfinite(both).all(axis=0)
-        even, odd = even + both, odd + a * both
+        even, odd = even + both, odd + a / reach * both
     if good.mean() < 0.5:
         return None
     mean = even[:, good].mean(axis=1, keepdims=True)

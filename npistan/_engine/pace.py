@@ -12,14 +12,18 @@ from statistics import NormalDist
 import numpy as np
 
 from npistan._engine.frame import Frame
+from npistan._engine.structure import Hints
 
 SMALL = 400  # parameters; from 16 times as many, a model is large
 SHARED_ERROR, GROUP_ERROR = 0.25, 0.1  # what speed may add to the error of all coordinates
 MOST_SPEED, CAREFUL_SPEED = 3.0, 2.0
+PATH_SPEED = 1.4  # how the blocks should follow changes with the scales of paths
+FAST_POWER = 2.7  # of the speed that others have: up to 2.5 beside paths
 MOST_CORRECTION = 1.2
 # The distances that a draw should travel, in standard deviations. At the shortest depth it may be
 # less, if the shared coordinates travel twice the usual distance.
 TRAJECTORY, SHORT_TRAJECTORY = 0.8, 0.6
+LONGER_WITH_PATHS = 1.25  # their scales move only as far as the blocks are drawn afresh
 SHORTEST = 3
 
 
@@ -28,21 +32,20 @@ def largeness(n_parameters: int) -> float:
     return float(np.clip((n_parameters / SMALL) ** 0.25 - 1, 0, 1))
 
 
-def speeds(frame: Frame, is_settled: bool, slow: np.ndarray | None = None) -> np.ndarray:
-    """For each raw variable. Where the frame is known to fit less well, speed is held back.
-
-    ``slow`` is that of ``Hints``.
-    """
+def speeds(frame: Frame, is_settled: bool, hints: Hints | None = None) -> np.ndarray:
+    """For each raw variable. Where the frame is known to fit less well, speed is held back."""
     n, k = len(frame.centre), len(frame.root)
     in_groups = sum(at.stop - at.start for at in frame.structure.groups.values())
     speed = np.ones(n)
     most = np.where(is_settled & (frame.tail == 0), MOST_SPEED, CAREFUL_SPEED)
-    if slow is not None:
-        most[slow[frame.structure.order[:k]]] = 1
     speed[:k] = np.clip((SHARED_ERROR * n / max(k, 1)) ** 0.25, 1, most)
     if is_settled and in_groups:
         speed[k : k + in_groups] = np.clip((GROUP_ERROR * n / in_groups) ** 0.25, 1, CAREFUL_SPEED)
-    return 1 + largeness(n) * (speed - 1)
+    speed = (1 + largeness(n) * (speed - 1)).clip(max=PATH_SPEED if frame.structure.paths else None)
+    if hints:
+        speed[hints.slow[frame.structure.order]] = 1
+        speed[hints.fast[frame.structure.order]] **= FAST_POWER
+    return speed
 
 
 def step_factor(acceptance: float, target: float) -> float:
@@ -67,5 +70,5 @@ def tree_depth(step_size: float, speed: np.ndarray, least: int = SHORTEST) -> in
 
 
 def least_depth(frame: Frame) -> int:
-    """Loose coordinates follow nothing, so what depends on them needs longer draws."""
-    return SHORTEST + bool(frame.centre[frame.structure.loose].size)
+    """Loose coordinates follow nothing, and paths follow roughly. Either needs longer draws."""
+    return SHORTEST + bool(frame.centre[frame.structure.loose].size or frame.structure.paths)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from npistan._engine.factor import Block
+from npistan._engine.structure import Structure
 
 CHUNK = 96
 DENSE_CHUNK = 20  # of the short steps of a block without a band, whose inputs vary from row to row
@@ -49,17 +50,27 @@ def drifting_steps(steps: list[Step], drift: np.ndarray) -> list[Step]:
     return drifting
 
 
-def turning_steps(blocks: list[Block], paths: list[slice]) -> list[Step]:
+def path_roots(blocks: list[Block], paths: list[slice]) -> list[np.ndarray]:
+    """For each path, what draws it from standard normals, given all that it follows."""
+    roots, starts = [], [block.rows.start for block in blocks]
+    for at in paths:
+        block = blocks[bisect.bisect(starts, at.start) - 1]
+        roots.append(block.equations(at.start - block.rows.start, at.stop - block.rows.start)[0])
+    return roots
+
+
+def turning_steps(roots: list[np.ndarray], structure: Structure) -> list[Step]:
     """To go before the others: they turn each path's raw variables into its principal axes.
 
     The counts pin some axes and leave the rest to the prior, so only the rest widen with its scale.
     """
-    steps, starts = [], [block.rows.start for block in blocks]
-    for at in paths:
-        block = blocks[bisect.bisect(starts, at.start) - 1]
-        own = block.equations(at.start - block.rows.start, at.stop - block.rows.start)[0]
-        steps.append(Step(at, np.arange(at.start, at.stop), np.linalg.svd(own)[2].T))
-    return steps
+    own = [
+        np.diff(r, axis=0) if walk else r for r, walk in zip(roots, structure.walks, strict=True)
+    ]
+    return [
+        Step(at, np.arange(at.start, at.stop), np.linalg.svd(root)[2].T)
+        for root, at in zip(own, structure.paths, strict=True)
+    ]
 
 
 def short_steps(blocks: list[Block], variance: np.ndarray, slack: float = 1) -> list[Step]:

@@ -24,6 +24,10 @@ class Hints:
     held: np.ndarray  # shared, and centred at ``start`` until the chains' own draws say better
     loose: np.ndarray  # close to standard normal already
     slow: np.ndarray  # shared, and no faster than the blocks: speed would only make it diverge
+    fast: (
+        np.ndarray
+    )  # shared, and the effects' doubt is mostly its own, so speed is worth most here
+    walk: np.ndarray  # in a path whose prior is about that of a random walk
     group: np.ndarray
     sequence: np.ndarray
     part: np.ndarray  # of a group: each has its own spread, and follows those with higher numbers
@@ -35,7 +39,7 @@ class Hints:
     def of(cls, start: np.ndarray) -> "Hints":
         """Everything shared, ready to be filled in."""
         n = len(start)
-        return cls(start, *np.zeros((4, n), bool), *np.full((3, n), -1), *np.zeros((3, n)))
+        return cls(start, *np.zeros((6, n), bool), *np.full((3, n), -1), *np.zeros((3, n)))
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,7 @@ class Structure:
     loose: slice
     parts: list[slice]  # of the groups; a path is cut into several
     paths: list[slice]  # their raw variables are principal axes, narrowest last
+    walks: list[bool]  # whether each path is one; its axes are then those of its steps
 
     @classmethod
     def of(cls, hints: Hints, free: np.ndarray) -> "Structure":
@@ -80,11 +85,12 @@ class Structure:
         is_path = hints.part[order] > 0
         paths = [at for at in pieces if is_path[at.start]]
         pieces = [band for at in pieces for band in (_bands(at) if is_path[at.start] else [at])]
-        return cls(order, len(parts[0]), found[0], sequences, slice(end, None), pieces, paths)
+        walks, last = [hints.walk[order[at.start]] for at in paths], slice(end, None)
+        return cls(order, len(parts[0]), found[0], sequences, last, pieces, paths, walks)
 
     @classmethod
     def loose_only(cls, free: np.ndarray) -> "Structure":
-        return cls(np.flatnonzero(free), 0, {}, [], slice(None), [], [])
+        return cls(np.flatnonzero(free), 0, {}, [], slice(None), [], [], [])
 
     @property
     def blocks(self) -> list[slice]:

@@ -4,6 +4,7 @@ import logging
 import math
 import os
 import time
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +43,6 @@ from npistan._study.sections import Sampler
 from npistan._system import available_cores
 
 MOST_VALUES_AT_ONCE = 1_500_000  # draws times parameters in one batch, which bounds the memory
-MOST_RESTARTS = 2
 HOPELESS = 0.5  # the share of divergent transitions at which a run is given up
 LONGEST_FIRST_BATCH, TRIAL_BATCH = 350, 100  # draws: a long run is tried out first
 SLOW_MIXING = 0.15  # effective draws of the slowest effect, per draw
@@ -184,7 +184,7 @@ def _sample(
     wanted, restarts = _first_draws(sampler), 0
     batch = _batch(density, sampler)
     while True:
-        may_restart = not sampler.draws and restarts < MOST_RESTARTS
+        may_restart = not sampler.draws and restarts < chains.most_restarts
         while draws.length < wanted and not (may_restart and draws.divergences):
             left = wanted - draws.length
             size = math.ceil(left / math.ceil(left / batch))
@@ -205,7 +205,8 @@ def _sample(
             chains.shorten_steps()
             draws, daily = Collected(setup, grid, density), DailyMixing(density)
             wanted, restarts = _first_draws(sampler), restarts + 1
-            draws.notes.append(f"Sampled with steps 1/{2**restarts} as long, after divergences.")
+            share = Fraction(chains.step_share).limit_denominator()
+            draws.notes.append(f"Sampled with steps {share} as long, after divergences.")
             continue
         table, verdict = assess(setup, draws.posterior(), draws.divergences, daily.r_hat())
         source = " (set by --draws)" * bool(sampler.draws)

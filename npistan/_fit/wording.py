@@ -23,7 +23,6 @@ MEANINGS = {
     "regional_effect": "the regional effect for {}",
     "weekday_effect": "the weekday effect for {}",
     "fatality_ratio": "the ratio to cases for {}",
-    "log_background": "the background in {}",
     "ifr_noise": "the fatality ratio in {}",
     "share": "the shares of R0",
     "rho": "the noise's autocorrelation",

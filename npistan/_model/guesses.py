@@ -6,14 +6,18 @@ from npistan._engine.density import Density, Values
 from npistan._model.grid import Grid
 from npistan._model.setup import Setup
 from npistan._model.stan_data import early_days
+from npistan._model.weekly_data import quiet_levels
 from npistan._study.prior_maths import POOLED, POOLED_LOG, quantile
 
 SMOOTHING_DAYS = 4.0
 MOST_ATTACK_RATE = 0.5
+FLOOR_SHARE = 0.5  # of the lowest counts, as a background
 NOISY_START = {
     "weekly_sd": 0.9,
     "dispersion": 0.02,
     "start_up_sd": 0.9,
+    "clumping": 0.95,
+    "share_drift_sd": 0.99,
 }  # quantiles of their priors
 
 
@@ -38,8 +42,12 @@ def first_guesses(
         guesses[name] = np.where(np.isnan(values), guesses[name], values)
     if "seed_mean" in guesses:
         guesses["seed"] = guesses["seed_mean"]
-    for name in {"imports", "background"} & set(guesses):  # every region starts as a typical one
-        guesses[f"log_{name}"] = np.log(guesses[name][0])
+    if "imports" in guesses:  # every region starts as a typical one
+        guesses["log_imports"] = np.log(guesses["imports"][0])
+    if "background" in rows and "background" not in fixed:  # from far below it has no gradient
+        lowest = np.nan_to_num(np.fmin.reduce(setup.panel.counts / setup.panel.span, axis=2))
+        seen = FLOOR_SHARE * np.quantile(lowest / quiet_levels(setup), 0.25, axis=1)
+        guesses["background"] = seen.clip(*quantile(rows["background"][0], [0.5, 1 - 1e-6]))
     if "fatality_ratio" in rows and "fatality_ratio" not in fixed:
         guesses["fatality_ratio"] = _ratios(setup, grid, rows["fatality_ratio"][0])
     level = _log_infections(setup, grid)

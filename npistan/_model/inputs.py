@@ -14,8 +14,6 @@ from npistan._study.prior_maths import encode, quantile
 
 SMOOTH_DAYS, WALK_DAYS = 28, 14  # between the knots of a smooth path, and of a random walk
 ONSET_ENDS = 21, 35  # days into the data
-# Where the onset is a part of the shared drift: its size in that drift's sds, and its ends.
-TIED_ONSET_SIZE, TIED_ONSET_ENDS = 5.0, (7, 21, 35)
 SEEDED_DAYS = 28  # of the data, in which imports could not be told from the seeds
 IMPORT_BEND = 6.0  # where imports level off, over the median of their prior
 PROTECTION_DAYS = 14  # from a vaccination until it protects
@@ -135,11 +133,8 @@ class Inputs:
     @property
     def onset_basis(self) -> np.ndarray:
         """Steps in the first weeks, when R can change faster than a smooth path does."""
-        return self._steps_until(ONSET_ENDS)
-
-    def _steps_until(self, ends: tuple[int, ...]) -> np.ndarray:
         days = np.arange(self.n_calendar_days) - self.grid.lead
-        return ((np.c_[list(ends)] - days) / WALK_DAYS).clip(0, 1)
+        return ((np.c_[list(ONSET_ENDS)] - days) / WALK_DAYS).clip(0, 1)
 
     @property
     def n_onsets(self) -> int:
@@ -147,11 +142,7 @@ class Inputs:
 
     @property
     def calendar_basis(self) -> np.ndarray:
-        """The onset comes first, unless the model takes that apart."""
-        smooth = smooth_basis(self.n_calendar_days)
-        if self.setup.declares("onset_basis"):
-            return smooth
-        return np.r_[TIED_ONSET_SIZE * self._steps_until(TIED_ONSET_ENDS), smooth]
+        return smooth_basis(self.n_calendar_days)
 
     @property
     def n_calendar_knots(self) -> int:

@@ -19,8 +19,9 @@ from npistan._study.prior_maths import (
 )
 
 EFFECT_CURVATURE = 50.0  # the asymmetric Laplace prior has none
-# Smooth paths are drawn first, then the latent nodes, and last any noise by week of the counts.
-LATENT_PART = 1000
+# Parts are drawn from the highest level down: paths of R, the latent nodes, paths of the counts,
+# and last their noise by week. What is drawn after the nodes does not depend on the nodes' scale.
+LEVEL = 500
 SCALES = "r0_sd", "gi_sd", "dispersion", "delay_dispersion"  # positive by their priors alone
 
 
@@ -65,7 +66,8 @@ def hints(setup: Setup, grid: Grid, density: Density) -> Hints:
             series = np.nonzero(grid.has_node)[0]
             hints.sequence[place] = -1 if header.noise == "weekly" else series
             hints.group[place] = grid.series_region[series]
-            hints.part[place] = LATENT_PART * (header.noise == "weekly")
+            hints.part[place] = 2 * LEVEL * (header.noise == "weekly")
+            hints.walk[place] = True
             hints.loose[place] = early_nodes(setup, grid)[grid.has_node]
         elif {"n_days", "n_patterns", "n_counts", "n_noise"} & set(declared.sizes):
             hints.loose[place] = True
@@ -78,14 +80,16 @@ def hints(setup: Setup, grid: Grid, density: Density) -> Hints:
         if (hints.group[place] >= 0).all() and name != "latent":
             hints.part[place] = 0
             if re.search("_knots|n_weeks", declared.sizes[-1]):  # a path has a scale of its own
-                n_paths = len(setup.panel.outcomes) if "n_outcomes" in declared.sizes[-1] else 1
-                is_noise = "n_weeks" in declared.sizes[-1]
-                before = hints.part[hints.part < LATENT_PART] if is_noise else hints.part
-                least = 0 if is_noise else LATENT_PART
-                hints.part[place] = before.max(initial=least) + 1 + index[-1] % n_paths
+                of_counts = "n_outcomes" in declared.sizes[-1]
+                level = 0 if "n_weeks" in declared.sizes[-1] else LEVEL if of_counts else 2 * LEVEL
+                before = hints.part[hints.part < level + LEVEL].max(initial=level)
+                n_paths = len(setup.panel.outcomes) if of_counts else 1
+                hints.part[place] = before + 1 + index[-1] % n_paths
         elif declared.sizes and "_knots" in declared.sizes[-1]:
             hints.part[place] = 1
-        if header.noise == "weekly" and name != "gi_mean":  # scales and rates: the positive ones
+        if header.noise == "weekly" and name == "gi_mean":
+            hints.fast[place] = True
+        elif header.noise == "weekly":  # scales and rates: the positive ones
             hints.slow[place] = declared_bounds(declared)[0] == 0 or name in SCALES
         hints.power[place] = header.powers.get(name, 0)
         if name == "delay_mean" and name in rows:  # counts do not follow the distance from a floor
@@ -102,6 +106,8 @@ def hints(setup: Setup, grid: Grid, density: Density) -> Hints:
         if name in header.spreads and name in rows:
             hints.power[place] = 0.5  # the rest follows it at first, but far less once it is large
             hints.tail[place] = [has_density_at_zero(row) for row in rows[name]]
+    if (hints.part > 0).any() and not hints.fixed[place := density.coordinates["r0"]].any():
+        hints.part[place] = hints.part.max() + 1
     return hints
 
 

@@ -13,13 +13,7 @@ from npistan._panel.preprocess import variable
 # Reporting changes fastest as it starts. Departures that all regions share fade over so many weeks,
 # and so does further scatter in each region.
 START_UP_WEEKS, SCATTER_WEEKS = (1, 2, 3, 5), 6
-# Where the start-up is a part of the drift in shares: its size in that drift's sds, and its weeks.
-TIED_START_UP_SIZE, TIED_START_UP_WEEKS = 10.0, (2, 3, 4, 5)
-LAPSES = 0.05  # the share of a series' counts that may lie below its floor
-LEAST_BEND, FLOOR_SHARE = (
-    0.05,
-    0.3,
-)  # where a background levels off: counts a day, and a share of that
+LEAST_LEVEL = 1 / 7  # counts a day, added to every quiet level
 
 
 def weekly_data(setup: Setup, grid: Grid, inputs: Inputs, data: dict[str, Any]) -> dict[str, Any]:
@@ -42,16 +36,11 @@ def weekly_data(setup: Setup, grid: Grid, inputs: Inputs, data: dict[str, Any]) 
         )
     lags = [PROTECTION_DAYS + inputs.mean_delay(name) for name in outcomes]
     protected = [by_week(inputs.if_on("severity", "vaccinated_share", -lag)) for lag in lags]
-    size = np.ones(n_series)
-    if setup.terms.get("immunity"):
-        size = inputs.series_population / np.exp(np.log(inputs.series_population).mean())
     since = days[..., None] - (data["first_day"] - 1)  # weekday by week by outcome
     week_at = (data["daily_start"][:-1] + since * n_series)[..., None] + np.arange(n_series)
     row_dispersion = np.ones(len(outcomes) * n_series, int)
     row_dispersion[row] = data["count_dispersion"]
     basis = walk_basis(7.0 * np.arange(n_weeks))
-    if not setup.declares("start_up_basis"):
-        basis = np.r_[TIED_START_UP_SIZE * _fading(n_weeks, *TIED_START_UP_WEEKS), basis]
     return {
         "n_weeks": n_weeks,
         "counts_are_weeks": int(aligned.all() and not data["n_rate_days"] + data["n_weekdays"]),
@@ -62,8 +51,7 @@ def weekly_data(setup: Setup, grid: Grid, inputs: Inputs, data: dict[str, Any]) 
         "n_start_ups": len(START_UP_WEEKS),
         "row_outcome": np.repeat(np.arange(len(outcomes)), n_series) + 1,
         "row_dispersion": row_dispersion,
-        "row_size": np.tile(size, len(outcomes)),
-        "background_bend": LEAST_BEND + FLOOR_SHARE * _floor(setup)[:, grid.series_region].ravel(),
+        "row_size": quiet_levels(setup)[:, grid.series_region].ravel(),
         "log_tests": np.concatenate(tests),
         "protected_by_week": np.concatenate(protected),
         "week_at": week_at.ravel(),
@@ -79,13 +67,15 @@ def _fading(n_weeks: int, *lengths: int) -> np.ndarray:
     return (1 - np.arange(n_weeks) / np.c_[list(lengths)]).clip(0)
 
 
-def _floor(setup: Setup) -> np.ndarray:
-    """By outcome and region: the lowest daily count, but for a few lapses after the first."""
-    rates = setup.panel.counts / setup.panel.span
-    seen = np.isfinite(rates)
-    first = np.take_along_axis(rates, seen.argmax(axis=2, keepdims=True), axis=2)
-    lapses = (LAPSES * seen.sum(axis=2, keepdims=True)).astype(int)
-    return np.nan_to_num(np.minimum(first, np.take_along_axis(np.sort(rates), lapses, 2))[..., 0])
+def quiet_levels(setup: Setup) -> np.ndarray:
+    """By outcome and region: the lower quartile of its daily counts, over that of a typical region.
+
+    The lowest count would not do. A background in proportion to it would fit that count by design.
+    """
+    rates = np.sort(setup.panel.counts / setup.panel.span)
+    quartile = np.take_along_axis(rates, np.isfinite(rates).sum(axis=2, keepdims=True) // 4, 2)
+    level = np.log(np.nan_to_num(quartile[..., 0]) + LEAST_LEVEL)
+    return np.exp(level - level.mean(axis=1, keepdims=True))
 
 
 def _complete(setup: Setup, grid: Grid) -> np.ndarray:

@@ -3,13 +3,14 @@
 // series under the first outcome, then under the second. Include the data, parameters and priors of
 // the folder surveillance too.
 //! counts.whole_weeks = true
-//! counts.powers = { dispersion = -0.5, start_up_sd = 0.5 }
+//! counts.powers = { dispersion = -0.5, start_up_sd = 0.5, clumping = 0.5, background = 1 }
 //! counts.options.count_days = 7
 //! counts.terms.share_drift = {}
 //! counts.terms.start_up = {}
 //! counts.terms.testing = { needs = "tests" }
 //! counts.terms.severity = { needs = "vaccinated_share" }
 //! counts.terms.late_reports = {}
+//! counts.terms.clumps = {}
 //! counts.terms.background = {}
 //! counts.terms.incomplete_days = {}
 //! counts.priors.dispersion = { family = "lognormal", mean = 7e+02, sd = 1.5e+03 }
@@ -17,12 +18,13 @@
 //! counts.priors."outcome_share[cases]" = { family = "lognormal", mean = 0.3, sd = 0.3 }
 //! counts.priors."outcome_share[deaths]" = { family = "lognormal", mean = 0.01, sd = 0.005 }
 //! counts.priors.share_sd = 0.4
-//! counts.priors.share_drift_sd = { family = "inverse_gamma", shape = 5, scale = 0.06 }
+//! counts.priors.share_drift_sd = { family = "inverse_gamma", shape = 4, scale = 0.12 }
 //! counts.priors.start_up = { family = "normal", mean = 0, sd = 1 }
 //! counts.priors.start_up_sd = { family = "lognormal", mean = 0.25, sd = 0.33 }
 //! counts.priors.test_elasticity = { family = "normal", mean = 0.5, sd = 0.4 }
 //! counts.priors.severity = { family = "normal", mean = 0, sd = 1 }
 //! counts.priors.late_ratio = 0.6
+//! counts.priors.clumping = { family = "lognormal", mean = 2, sd = 12 }
 //! counts.priors.background = { family = "lognormal", mean = 0.092, sd = 0.27 }
 vector[n_counts] expected;
 vector[n_counts] count_shape; // the dispersion of each count
@@ -40,7 +42,6 @@ vector[n_counts] count_shape; // the dispersion of each count
     log_share += drift(start_up_basis, to_matrix(start_up, n_outcomes, n_start_ups)[row_outcome,  : ]);
     scatter += to_vector(square(start_up_sd)[row_outcome] * square(start_up_fade))[count_week_at];
   }
-  count_shape = count_weeks ./ scatter;
   if (has_testing) {
     log_share += test_elasticity[1] * log_tests;
   }
@@ -49,7 +50,7 @@ vector[n_counts] count_shape; // the dispersion of each count
                  + rep_matrix(tail(severity, n_outcomes)[row_outcome], n_weeks) .* -expm1(-5 * protected_by_week);
   }
   if (has_background) {
-    floor_rate = levelled(to_vector(log_background), background_bend);
+    floor_rate = background[row_outcome] .* row_size;
   }
   if (counts_are_weeks) { // the same as below, at a fraction of the cost
     for (o in 1 : n_outcomes) {
@@ -74,4 +75,8 @@ vector[n_counts] count_shape; // the dispersion of each count
     expected = expected .* to_vector(late_factor(due, moved))[count_week_at];
   }
   expected = expected .* count_complete + 1e-12;
+  if (has_clumps) {
+    scatter += count_weeks .* clumping[row_outcome[count_row]] ./ expected;
+  }
+  count_shape = count_weeks ./ scatter;
 }

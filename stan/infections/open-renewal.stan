@@ -4,7 +4,6 @@
 // open-renewal too.
 //! infections.generation = "weights"
 //! infections.noise = "weekly"
-//! infections.powers = { weekly_sd = 1 }
 //! infections.options = { lead_in = 14, seed_days = 42 }
 //! infections.terms.imports = {}
 //! infections.terms.chance = {}

@@ -41,8 +41,8 @@ def test_the_scale_goes_to_the_top_of_its_marginal_from_far_on_either_side(start
 
 
 def test_only_the_axes_that_the_data_leave_open_widen_with_the_scale():
-    slopes = built(0.3).frame.slopes.reshape(GROUPS, 2)
-    np.testing.assert_allclose(slopes.mean(axis=0), [1, 0], atol=0.15)
+    share = built(0.3).frame.funnels.share.reshape(GROUPS, 2, -1)
+    np.testing.assert_allclose(share.mean(axis=(0, 2)), [1, 0], atol=0.01)
 
 
 def test_a_shared_path_of_negative_curvature_is_probed_as_narrowly_as_it_is_steep():

@@ -116,6 +116,7 @@ def test_the_log_likelihood_is_that_of_the_program_that_was_sampled(model):
     if model == "general":  # counts scatter more in the first six weeks
         fade = (1 - (cells[2] - own.grid.lead) // 7 / 6).clip(0)
         size = given["count_weeks"] / (1 / size + (outputs["start_up_sd"][cells[0]] * fade) ** 2)
+        size = 1 / (1 / size + outputs["clumping"][cells[0]] / mean)
     law = stats.poisson(mean) if "poisson" in model else stats.nbinom(size, size / (size + mean))
     wanted = law.logpmf(counts)[np.lexsort(cells[::-1])]
     np.testing.assert_allclose(data["log_likelihood"]["counts"][1, 2], wanted, rtol=1e-4)

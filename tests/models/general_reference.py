@@ -51,11 +51,9 @@ class General(Reference):
             since = t - max([-1, *np.flatnonzero(x[:, i] == 0)]) - 1
             strength = (1 - 0.5 ** ((since + 1) / p["half_time"])) * 0.5 ** (since / p["half_life"])
             total -= alpha * x[t, i] * strength[0]
-        own = p["smooth_drift_sd"][0] * bumps(t, p["smooth_drift"][c])
-        own += p["rough_drift_sd"][0] * walk(t, p["rough_drift"][c])
+        total += bumps(t, p["shared_drift"] + p["smooth_drift"][c]) + walk(t, p["rough_drift"][c])
         for end, step in zip((21, 35), p["onset"], strict=True):
-            own += step * np.interp(t - self.lead, [end - 14, end], [1, 0])
-        total += bumps(t, p["shared_drift"]) + self.pace(p) * own
+            total += self.pace(p) * step * np.interp(t - self.lead, [end - 14, end], [1, 0])
         date = self.panel.dates[0] + np.timedelta64(t - self.lead, "D")
         angle = 2 * np.pi * date.day_of_year / 365.25
         size = np.sin(np.radians(self.panel.dataset["latitude"].values[c])) * np.sqrt(2)
@@ -110,19 +108,17 @@ class General(Reference):
             )
         v = self.side("vaccinated_share", c, days - 14 - self.delay(o)).mean(axis=1)
         log_share += p["severity"][o] * v + p["severity"][n + o] * (1 - np.exp(-5 * v))
-        floor = self.weekly(o, c).min() / 7  # of so few weeks, none is a lapse
-        background = levelled(p["log_background"][c, o], 0.05 + 0.3 * floor)
+        quiet = [sorted(self.weekly(o, r))[self.n_weeks // 4] + 1 for r in range(len(p["r0"]))]
+        background = p["background"][o] * quiet[c] / stats.gmean(quiet)
         due = np.exp(log_share) * delayed[days].sum(axis=1) + 7 * background
         moved = due * p["late"][c, o::n] * p["late_ratio"][o] / np.sqrt(p["dispersion"][o])
         return due * np.logaddexp(0, 8 * (1 + (np.r_[0, moved[:-1]] - moved) / due)) / 8
 
     def log_density(self, p):
         total = self.shared_priors(p) + stats.norm.logpdf(p["noise"]).sum()
-        total += stats.norm.logpdf(p["shared_drift"], 0, self.pace(p) * p["shared_drift_sd"]).sum()
-        total += stats.norm.logpdf(np.c_[p["smooth_drift"], p["rough_drift"]]).sum()
+        for path in ("shared_drift", "smooth_drift", "rough_drift"):
+            total += stats.norm.logpdf(p[path], 0, self.pace(p) * p[f"{path}_sd"]).sum()
         total += stats.norm.logpdf(p["log_imports"], np.log(p["imports"])).sum()
-        size = self.population[:, None] / stats.gmean(self.population)
-        total += stats.norm.logpdf(p["log_background"], np.log(size * p["background"])).sum()
         for o, outcome in enumerate(self.panel.outcomes):
             total += stats.norm.logpdf(p["share_drift"][:, o::2], 0, p["share_drift_sd"][o]).sum()
             total += stats.logistic.logpdf(p["late"][:, o::2]).sum()
@@ -141,5 +137,7 @@ class General(Reference):
                     below = np.r_[delay.probabilities().cumsum(), np.ones(len(self.panel.dates))]
                     by_day = below[: len(self.panel.dates)][::-1][: 7 * self.n_weeks]
                     mean = mean * by_day.reshape(-1, 7).mean(axis=1)
-                total += stats.nbinom.logpmf(counts, k, k / (k + mean)).sum()
+                variance = mean * (1 + p["clumping"][o]) + mean**2 / k
+                size = mean**2 / (variance - mean)
+                total += stats.nbinom.logpmf(counts, size, mean / variance).sum()
         return total

@@ -110,17 +110,15 @@ def test_gaps_in_side_data_are_filled_with_a_note():
     assert any("Filled 3 days without a positive value of tests" in note for note in panel.notes)
 
 
-@pytest.mark.parametrize(
-    ("weeks", "floor"),
-    [([700] * 40, 100), ([700, 0, 700] + [1400] * 37, 100), ([0] + [700] * 39, 0), ([70, 35], 5)],
-    ids=["level", "one lapse", "from nothing", "short"],
-)
-def test_a_background_levels_off_by_the_lowest_counts(weeks, floor):
-    daily = np.repeat(weeks, 7)[None] / 7
-    dates, active = pd.date_range("2021-01-04", periods=daily.size), {"masks": daily * 0 + 0.5}
-    panel = make_panel(["a"], dates, {"cases": daily}, active)
+def test_backgrounds_follow_the_quiet_weeks_and_not_the_lowest():
+    weeks = [[699] * 12, [699, 0] + [699] * 10, [0] * 4 + [7000] * 8, [99] * 4 + [7000] * 8]
+    daily = np.zeros((4, 84))
+    daily[:, ::7] = weeks
+    dates, active = pd.date_range("2021-01-04", periods=84), {"masks": daily * 0 + 0.5}
+    panel = make_panel(list("abcd"), dates, {"cases": daily}, active)
     model = prepared(panel, model="general", options={"terms": {"incomplete_days": False}})
-    assert model.density.data["background_bend"] == pytest.approx([0.05 + 0.3 * floor])
+    size = np.asarray(model.density.data["row_size"])
+    assert size / size[2] == pytest.approx([700, 700, 1, 100]) and size.prod() == pytest.approx(1)
 
 
 def test_imports_level_off_by_the_positive_part_of_their_prior():

@@ -24,7 +24,7 @@ NUISANCES: tuple[str, ...]
 NUISANCES = ("dispersion", "log_seed", "weekday_effect", "fatality_ratio", "infection_noise")
 # Nor does it with these scales: their priors only keep them from 0, and real data often need more.
 NUISANCES += ("shared_drift_sd", "smooth_drift_sd", "rough_drift_sd", "weekly_sd")
-NUISANCES += ("share_drift_sd", "late_ratio", "background", "chance")
+NUISANCES += ("share_drift_sd", "late_ratio", "clumping", "background", "chance")
 NUISANCES += ("onset", "start_up", "start_up_sd")  # these are there to take up what is extreme
 KEYS = {
     "gi_mean": "generation_interval.mean",

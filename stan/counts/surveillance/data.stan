@@ -1,8 +1,7 @@
-int has_share_drift, has_start_up, has_testing, has_severity, has_late_reports, has_background;
+int has_share_drift, has_start_up, has_testing, has_severity, has_late_reports, has_clumps, has_background;
 int n_weeks, n_share_knots, n_start_ups, counts_are_weeks;
 array[n_series * n_outcomes] int row_outcome, row_dispersion;
-vector[n_series * n_outcomes] row_size; // the population over the typical one, or 1
-vector[n_series * n_outcomes] background_bend; // the daily background at which it levels off
+vector[n_series * n_outcomes] row_size; // its counts in quiet weeks, over a typical region's
 matrix[n_share_knots, n_weeks] share_basis;
 matrix[n_start_ups, n_weeks] start_up_basis;
 row_vector[n_weeks] start_up_fade;
@@ -13,4 +12,4 @@ vector[n_counts] count_weeks; // the days that a count covers, over 7
 vector[n_counts] count_complete; // the share of it that had been reported when the data end
 matrix[6, n_outcomes] prior_outcome_share;
 vector[6] prior_share_sd, prior_share_drift_sd, prior_start_up, prior_start_up_sd;
-vector[6] prior_test_elasticity, prior_severity, prior_late_ratio, prior_background;
+vector[6] prior_test_elasticity, prior_severity, prior_late_ratio, prior_clumping, prior_background;

@@ -9,5 +9,5 @@ vector[has_testing] test_elasticity;
 vector[has_severity * 2 * n_outcomes] severity;
 vector<lower=0>[has_late_reports * n_outcomes] late_ratio; // to the other noise of the counts
 matrix[n_series, has_late_reports * n_outcomes * n_weeks] late;
+vector<lower=0>[has_clumps * n_outcomes] clumping; // the variance that clumps add, over the mean
 vector<lower=0>[has_background * n_outcomes] background; // counts a day, in a typical region
-matrix[n_series, has_background * n_outcomes] log_background; // before it levels off

@@ -11,7 +11,5 @@ test_elasticity ~ each(prior_test_elasticity);
 severity ~ each(prior_severity);
 late_ratio ~ each(prior_late_ratio);
 to_vector(late) ~ logistic(0, 1);
+clumping ~ each(prior_clumping);
 background ~ each(prior_background);
-if (has_background) {
-  to_vector(log_background) ~ normal(log(background[row_outcome] .* row_size), 1);
-}

@@ -1,0 +1,70 @@
+"""What a fit costs on real surveillance data, and whether it converges with default settings.
+
+    python -m benchmarks.real_data DATA DIR [--inputs us_states counties] [--seed 1]
+
+DATA has a folder for each input, with its study.toml; docs/general.md names the sources. Each fit
+runs on one core in a fresh process, and is kept in DIR with its cost.
+"""
+
+import argparse
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks.measuring import lowest_ess, measured_fit
+from npistan._output import write_text
+
+GENERAL = "--model", "general"
+US_SIDE = (
+    *("--side", "{data}/us_states/side.csv"),
+    *("--set", 'data.columns.vaccinated_share="vaccinated"'),
+    *("--set", 'data.columns.variant_share="alpha_share"'),
+)
+MASK_PRIOR = 'priors."alpha[wearing]"={{family="normal", mean=0, sd=0.4}}'
+INPUTS = {
+    "philadelphia": ("single/philadelphia.toml", *GENERAL),
+    "new_york": ("single/new_york.toml", *GENERAL),
+    "flu1918": ("flu1918/study.toml", *GENERAL),
+    "flu1918+side": ("flu1918/study.toml", *GENERAL, "--side", "{data}/flu1918/population.csv"),
+    "seasonality": ("seasonality/study.toml", *GENERAL),
+    "masks": ("masks/study.toml", *GENERAL),
+    "us_states": ("us_states/study.toml", *GENERAL),
+    "us_states+side": ("us_states/study.toml", *GENERAL, *US_SIDE),
+    "counties": ("counties/study.toml", *GENERAL),
+    "masks-random-walk": ("masks/study.toml", "--model", "random-walk"),
+    # To compare with the published effects:
+    "summer": ("seasonality/study.toml", *GENERAL, "--set", "options.terms.season=false"),
+    "wearing": ("masks/study.toml", *GENERAL, "--set", MASK_PRIOR),
+}
+
+
+def measure(data: Path, name: str, out: Path, seed: int) -> pd.DataFrame:
+    study, *options = (word.format(data=data) for word in INPUTS[name])
+    cost, fit = measured_fit(str(data / study), out, "--cores", 1, "--seed", seed, *options)
+    row = {
+        "converged": fit.converged,
+        "draws": fit.posterior.sizes["draw"],
+        "lowest_ess": lowest_ess(fit),
+        "cpu": cost.cpu,
+        "megabytes": cost.megabytes,
+    }
+    return pd.DataFrame(row, index=pd.Index([name], name="input"))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--inputs", nargs="+", choices=INPUTS, default=list(INPUTS))
+    parser.add_argument("--seed", type=int, default=1)
+    given, tables = parser.parse_args(), []
+    for name in given.inputs:
+        out = given.folder / f"{name}-{given.seed}"
+        if not (path := out / "cost.csv").exists():
+            write_text(path, measure(given.data, name, out, given.seed).to_csv())
+        tables.append(pd.read_csv(path))
+    print(pd.concat(tables).round().to_string(index=False))
+
+
+if __name__ == "__main__":
+    main()
