@@ -119,7 +119,8 @@ class Framing:
 
     def _fit_root(self, draws: np.ndarray) -> None:
         """To the curvature at posterior draws. Those of the frame can overstate it many times."""
-        precision = self._decoupled(shared_curvature(self.gradient, self.frame, draws))
+        bent = self.frame.with_tails(0 * self._tail)
+        precision = self._decoupled(shared_curvature(self.gradient, bent, draws))
         unchanged = np.zeros_like(self.frame.slopes), np.ones((len(self.frame.slopes), 1))
         self._reshape(inverse_root(precision, LEAST_CURVATURE), *unchanged)
 

@@ -22,6 +22,8 @@ EFFECT_CURVATURE = 50.0  # the asymmetric Laplace prior has none
 # Parts are drawn from the highest level down: paths of R, the latent nodes, paths of the counts,
 # and last their noise by week. What is drawn after the nodes does not depend on the nodes' scale.
 LEVEL = 500
+# Every term of log R is gi_mean times a growth rate. Above a power of 1, shared ones follow it too.
+GI_POWER = 1.01
 SCALES = "r0_sd", "gi_sd", "dispersion", "delay_dispersion"  # positive by their priors alone
 
 
@@ -87,11 +89,11 @@ def hints(setup: Setup, grid: Grid, density: Density) -> Hints:
                 hints.part[place] = before + 1 + index[-1] % n_paths
         elif declared.sizes and "_knots" in declared.sizes[-1]:
             hints.part[place] = 1
+        hints.power[place] = header.powers.get(name, 0)
         if header.noise == "weekly" and name == "gi_mean":
-            hints.fast[place] = True
+            hints.fast[place], hints.power[place] = True, GI_POWER
         elif header.noise == "weekly":  # scales and rates: the positive ones
             hints.slow[place] = declared_bounds(declared)[0] == 0 or name in SCALES
-        hints.power[place] = header.powers.get(name, 0)
         if name == "delay_mean" and name in rows:  # counts do not follow the distance from a floor
             hints.power[place] = (rows[name][:, 0] > 0) & np.isinf(rows[name][:, 1])
         if name == "gi_sd" and setup.renews and header.noise == "daily":
