@@ -13,6 +13,7 @@ from npistan._panel.preprocess import variable
 # Reporting changes fastest as it starts. Departures that all regions share fade over so many weeks,
 # and so does further scatter in each region.
 START_UP_WEEKS, SCATTER_WEEKS = (1, 2, 3, 5), 6
+MOST_ODD = 0.5  # the share of series with broken weeks, beyond which all are summed from days
 LEAST_LEVEL = 1 / 7  # counts a day, added to every quiet level
 
 
@@ -41,9 +42,11 @@ def weekly_data(setup: Setup, grid: Grid, inputs: Inputs, data: dict[str, Any]) 
     row_dispersion = np.ones(len(outcomes) * n_series, int)
     row_dispersion[row] = data["count_dispersion"]
     basis = walk_basis(7.0 * np.arange(n_weeks))
-    return {
+    is_quick = not data["n_rate_days"] + data["n_weekdays"] and (day + 1 >= span).all()
+    is_quick = is_quick and len(set(row[~aligned] % n_series)) <= MOST_ODD * n_series
+    return _odd_counts(grid, cells, np.flatnonzero(~aligned & is_quick), len(outcomes)) | {
         "n_weeks": n_weeks,
-        "counts_are_weeks": int(aligned.all() and not data["n_rate_days"] + data["n_weekdays"]),
+        "counts_are_weeks": int(is_quick),
         "share_basis": basis,
         "n_share_knots": len(basis),
         "start_up_basis": _fading(n_weeks, *START_UP_WEEKS),
@@ -59,6 +62,25 @@ def weekly_data(setup: Setup, grid: Grid, inputs: Inputs, data: dict[str, Any]) 
         "count_week_at": week * len(outcomes) * n_series + row + 1,
         "count_weeks": span / 7,
         "count_complete": _complete(setup, grid),
+    }
+
+
+def _odd_counts(
+    grid: Grid, cells: tuple[np.ndarray, ...], odd: np.ndarray, n_outcomes: int
+) -> dict[str, Any]:
+    """The few counts that are not whole weeks, and where their days are among their series'."""
+    outcome, region, day = (own[odd] for own in cells)
+    span, n_days = grid.span[outcome, region, day], grid.lead + 7 * grid.n_weeks
+    series, place = np.unique(grid.series_of[outcome, region], return_inverse=True)
+    back = np.arange(span.max(initial=0))[:, None]
+    at = np.where(back < span, (outcome * n_days + day - back) * len(series) + place, -1)
+    return {
+        "n_odd": len(odd),
+        "n_odd_series": len(series),
+        "n_odd_days": len(back),
+        "odd_count": odd + 1,
+        "odd_series": series + 1,
+        "odd_at": at.ravel() % (n_outcomes * n_days * len(series) + 1) + 1,
     }
 
 

@@ -53,14 +53,24 @@ vector[n_counts] count_shape; // the dispersion of each count
     floor_rate = background[row_outcome] .* row_size;
   }
   if (counts_are_weeks) { // the same as below, at a fraction of the cost
+    int n_before = cols(infections) - n_days;
+    int n_cells = n_odd_series * n_days;
+    vector[n_outcomes * n_cells] odd_days;
     for (o in 1 : n_outcomes) {
       vector[n_lags[o]] lags = given_delay[1 : n_lags[o], o];
       if (!delay_is_given[o]) {
         lags = neg_binomial_delay(delay_mean[o], delay_dispersion[o], n_lags[o]);
       }
       by_week[(n_series * (o - 1) + 1) : (n_series * o),  : ] = convolve_weeks(infections, lags, n_weeks);
+      if (n_odd > 0) {
+        odd_days[(n_cells * (o - 1) + 1) : (n_cells * o)]
+          = to_vector(convolve(infections[odd_series,  : ], lags, n_before + 1, n_before + n_days));
+      }
     }
     expected = to_vector(by_week)[count_week_at];
+    if (n_odd > 0) {
+      expected[odd_count] = accumulate(odd_days, odd_at, n_odd);
+    }
   } else {
     #include counts/daily.stan
     by_week = to_matrix(accumulate(daily, week_at, n_rows * n_weeks), n_rows, n_weeks);

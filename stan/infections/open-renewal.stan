@@ -24,7 +24,7 @@ matrix[n_series, n_nodes - 1] shifts;
   int n_steps = n_nodes - 1;
   matrix[n_series, n_days] own_log_r = log_r[series_region,  : ];
   matrix[n_series, n_nodes] nodes = to_matrix(latent[latent_at], n_series, n_nodes) - node_fade;
-  vector[2] scales = [gi_mean / usual_gi * weekly_sd, has_chance ? sum(chance) : 0]';
+  vector[2] scales = gi_mean / usual_gi * [weekly_sd, has_chance ? sum(chance) : 0]';
   matrix[n_series, has_imports * n_days] arriving;
   matrix[n_series, n_seed_days] seeds;
   matrix[n_series, rows(w)] past;

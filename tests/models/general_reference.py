@@ -81,7 +81,7 @@ class General(Reference):
             imports = (t >= self.lead + 28) * levelled(p["log_imports"][c, 0], bend)
             if t % 7 == 0:
                 size = to_come @ past / to_come.sum() + days / mean * imports
-                variance = weekly**2 + p["chance"][0] ** 2 / (7 * size + 40)
+                variance = weekly**2 + (self.pace(p) * p["chance"][0]) ** 2 / (7 * size + 40)
                 shift = np.sqrt(variance) * shocks[t // 7] - variance / 2
                 log_slope += np.log(mean / days / np.sqrt(variance))
             force = np.exp(self.log_r(p, c, t) + shift) * (w @ past) + imports

@@ -138,6 +138,19 @@ def test_weeks_keep_the_total_and_leave_out_broken_ones():
     assert "incomplete periods: 8 of cases" in weeks.notes[-1]
 
 
+def test_a_few_broken_weeks_have_the_means_that_all_days_would_give():
+    panel = small_panel(tuple("abcde"), 60)
+    counts = np.nan_to_num(panel.counts, nan=9)
+    counts[0, 1, 2::5] = counts[1, 3, 1::6] = np.nan
+    model = prepared(changed(panel, counts=counts), model="general")
+    data, start = model.density.data, model.hints.start
+    assert data["counts_are_weeks"] and data["n_odd_series"] == 2 and data["n_odd_days"] > 1
+    daily = Density(model.density.program, {**data, "counts_are_weeks": 0})
+    q = start + ~model.hints.fixed * np.random.default_rng(0).normal(0, 0.1, len(start))
+    np.testing.assert_allclose(model.density.outputs(q)["expected"], daily.outputs(q)["expected"])
+    np.testing.assert_allclose(model.density.gradient(q)[1], daily.gradient(q)[1], atol=1e-6)
+
+
 def test_people_hear_only_of_earlier_counts():
     counts = np.array([[7.0, 14, np.nan, 0, np.nan, np.nan]])
     np.testing.assert_allclose(recent(counts, np.ones((1, 6))), [[0, 7, 10.5, 10.5, 7, np.nan]])

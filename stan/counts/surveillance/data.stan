@@ -1,5 +1,9 @@
 int has_share_drift, has_start_up, has_testing, has_severity, has_late_reports, has_clumps, has_background;
 int n_weeks, n_share_knots, n_start_ups, counts_are_weeks;
+int n_odd, n_odd_series, n_odd_days; // if `counts_are_weeks`, the few that are not
+array[n_odd] int odd_count;
+array[n_odd_series] int odd_series;
+array[n_odd * n_odd_days] int odd_at; // as count_at, for those series alone
 array[n_series * n_outcomes] int row_outcome, row_dispersion;
 vector[n_series * n_outcomes] row_size; // its counts in quiet weeks, over a typical region's
 matrix[n_share_knots, n_weeks] share_basis;
