@@ -57,11 +57,13 @@ def reach_summit(
         pull = np.abs(_shared_slope(frame, smooth(frame.centre)[1]) + tilt)
         # For the log of a normal scale, either of these bounds the volume's curvature.
         bounds = np.diag(curvature.shared[:k] - marginal) / 2 + 2 * pull, 2 * np.abs(tilt)
-        bend = caution * (np.minimum(*bounds) + LEAST_BEND)
+        bound = np.minimum(*bounds) + LEAST_BEND
+        bend = caution * bound
         at_kinks = jump / 2 * ROUNDING**2 / np.hypot(start, ROUNDING) ** 3
-        precision = _positive(marginal + np.diag(bend + at_kinks))
+        cautious = _positive(marginal + np.diag(bend + at_kinks))
+        precision = _positive(marginal + np.diag(np.minimum(bend, bound) + at_kinks))
         tilted = _tilted(smooth, start, tilt, bend)
-        gain = _climb(mode, tilted, inverse_root(precision, LEAST_BEND))
+        gain = _climb(mode, tilted, inverse_root(cautious, LEAST_BEND))
         is_wild = gain > WILD_GAIN * len(signs)
         if is_wild and not is_trusted:  # a block with a flat direction may have spoilt the tilt
             mode.frame, is_trusted = frame, True
@@ -72,7 +74,7 @@ def reach_summit(
         is_slow = np.abs(moved) > np.abs(before) / 2
         caution[is_slow & (before * moved < 0)] *= 3
         caution[is_slow & (before * moved > 0) & (np.abs(moved) > LONG_MOVE)] /= 2
-        if (moved**2 < NEAR**2 * np.diag(np.linalg.inv(precision))).all():
+        if (moved**2 < NEAR**2 * np.diag(np.linalg.inv(cautious))).all():
             return Summit(precision, True)
     return Summit(precision, False)
 
