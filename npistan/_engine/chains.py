@@ -25,6 +25,7 @@ PATH_ACCEPT = 0.8  # the least target with paths, where the frame fits less even
 OFF_CENTRE = 1.5  # standard deviations; more is allowed on each further attempt
 MOST_WARMUPS, MOST_RESTARTS = 4, 2
 N_SCOUTS, SCOUTED = 2, 4.0  # and the standard deviations within which the last move may be made
+MOST_BRIEF = 2500  # parameters; with more, scales creep too slowly for one short round to show it
 MENDED_STEP = 0.8  # the share of the step that is kept when a frame is first mended
 SETTLING = 10  # draws after that
 log = logging.getLogger("npistan")
@@ -165,7 +166,7 @@ class Chains:
             draw = -1 - chain // N_SCOUTS * points.shape[1] * N_SCOUTS // (len(chain) + 1)
             frame = self._refitted(mean, np.vstack(points))
             self._load(frame or self._frame, points[chain % N_SCOUTS, draw])
-            if distance < SCOUTED or not frame:
+            if not frame or (distance < SCOUTED and (attempt or len(mean) < MOST_BRIEF)):
                 break
 
     def _recentre(self, pilot: Draws, attempt: int) -> bool:
