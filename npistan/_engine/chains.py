@@ -161,17 +161,17 @@ class Chains:
             result = self._adapt(warmup, pilot + (warmup + pilot) * (attempt > 0))
             self._set_pace(result)
             points = self._ordered(result)[:, -2 * pilot :]
-            mean, distance = off_centre(self._frame, self._speed, np.vstack(points))
+            mean, distance = off_centre(self._frame, self._speed, np.concatenate(points))
             chain = np.arange(self._sampler.chains)
             draw = -1 - chain // N_SCOUTS * points.shape[1] * N_SCOUTS // (len(chain) + 1)
-            frame = self._refitted(mean, np.vstack(points))
+            frame = self._refitted(mean, np.concatenate(points))
             self._load(frame or self._frame, points[chain % N_SCOUTS, draw])
             if not frame or (distance < SCOUTED and (attempt or len(mean) < MOST_BRIEF)):
                 break
 
     def _recentre(self, pilot: Draws, attempt: int) -> bool:
         """Refit the frame if the chains are not around its centre; say whether it changed."""
-        points = np.vstack(self._ordered(pilot))
+        points = np.concatenate(self._ordered(pilot))
         mean, distance = off_centre(self._frame, self._speed, points)
         is_near = distance < OFF_CENTRE * attempt
         if not self._framing or (is_near and (self._framing.is_settled or attempt > 1)):

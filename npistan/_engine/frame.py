@@ -41,10 +41,19 @@ class Frame:
     @classmethod
     def identity(cls, structure: Structure, centre: np.ndarray) -> "Frame":
         k, n = structure.n_shared, len(structure.blocks)
-        power, spreads = np.full(k, LINEAR), (np.zeros(n), np.zeros((n, k)))
-        smooth = Kinks.of(np.zeros(k), centre, np.eye(k))
-        bends = np.zeros(k), smooth, Funnels.none()
-        return cls(structure, centre, np.eye(k), [], power, *spreads, *bends, np.ones(len(centre)))
+        return cls(
+            structure,
+            centre,
+            root=np.eye(k),
+            steps=[],
+            power=np.full(k, LINEAR),
+            log_spread=np.zeros(n),
+            slopes=np.zeros((n, k)),
+            tail=np.zeros(k),
+            kinks=Kinks.of(np.zeros(k), centre, np.eye(k)),
+            funnels=Funnels.none(),
+            speed=np.ones(len(centre)),
+        )
 
     def with_tails(self, slope: np.ndarray) -> "Frame":
         """Squeeze long left tails, given the slope of the log density far down each.

@@ -41,7 +41,9 @@ def speeds(frame: Frame, is_settled: bool, hints: Hints | None = None) -> np.nda
     speed[:k] = np.clip((SHARED_ERROR * n / max(k, 1)) ** 0.25, 1, most)
     if is_settled and in_groups:
         speed[k : k + in_groups] = np.clip((GROUP_ERROR * n / in_groups) ** 0.25, 1, CAREFUL_SPEED)
-    speed = (1 + largeness(n) * (speed - 1)).clip(max=PATH_SPEED if frame.structure.paths else None)
+    speed = 1 + largeness(n) * (speed - 1)
+    if frame.structure.paths:
+        speed = speed.clip(max=PATH_SPEED)
     if hints:
         speed[hints.slow[frame.structure.order]] = 1
         speed[hints.fast[frame.structure.order]] **= FAST_POWER

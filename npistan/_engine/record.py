@@ -29,7 +29,7 @@ class Record:
         """``points`` are by chain, draw and the model's coordinate."""
         self._total = self._total + points.sum(axis=(0, 1))[order]
         self._count += diverging.size
-        self.some = np.vstack(points[:, :: -(-points.shape[1] // MOST_KEPT)])[:, order]
+        self.some = np.concatenate(points[:, :: -(-points.shape[1] // MOST_KEPT)])[:, order]
         self.last = points[:, -1][:, order]
         is_near = diverging > 0
         is_near[:, :-1] |= is_near[:, 1:].copy()  # the trajectory began at the draw before
