@@ -20,7 +20,7 @@ US_SIDE = (
     *("--set", 'data.columns.vaccinated_share="vaccinated"'),
     *("--set", 'data.columns.variant_share="alpha_share"'),
 )
-MASK_PRIOR = 'priors."alpha[wearing]"={{family="normal", mean=0, sd=0.4}}'
+MASK_PRIOR = 'priors.alpha[wearing]={{family="normal", mean=0, sd=0.4}}'
 INPUTS = {
     "philadelphia": ("single/philadelphia.toml", *GENERAL),
     "new_york": ("single/new_york.toml", *GENERAL),
