@@ -91,6 +91,12 @@ def inverse_root(precision: np.ndarray, least: float) -> np.ndarray:
     return (vectors / np.sqrt(np.maximum(values, least))) @ vectors.T
 
 
+def positive(precision: np.ndarray, least: float) -> np.ndarray:
+    """With the absolute values of its eigenvalues, each at least ``least``."""
+    values, vectors = np.linalg.eigh(precision)
+    return (vectors * np.abs(values).clip(least)) @ vectors.T
+
+
 def _eliminate(band: np.ndarray, cross: np.ndarray, rows: slice, parents: np.ndarray) -> Block:
     from scipy.linalg import lapack
 

@@ -7,6 +7,7 @@ curvature, reaches 2. Shorter steps would make every coordinate pay for one narr
 import numpy as np
 
 from npistan._engine.curvature import Gradient
+from npistan._engine.factor import positive
 from npistan._engine.frame import Frame
 
 NUDGE = 1e-5
@@ -28,8 +29,7 @@ def shared_curvature(gradient: Gradient, frame: Frame, draws: np.ndarray) -> np.
     if not np.isfinite(mean).all():
         raise ArithmeticError("its curvature is not finite")
     # At so few draws a wide direction can curve the wrong way, and that limits a step just as much.
-    values, vectors = np.linalg.eigh((mean + mean.T) / 2)
-    return (vectors * np.abs(values)) @ vectors.T
+    return positive((mean + mean.T) / 2, 0)
 
 
 def evened(gradient: Gradient, frame: Frame, draws: np.ndarray, speed: np.ndarray) -> Frame:

@@ -24,9 +24,7 @@ class Hints:
     held: np.ndarray  # shared, and centred at ``start`` until the chains' own draws say better
     loose: np.ndarray  # close to standard normal already
     slow: np.ndarray  # shared, and no faster than the blocks: speed would only make it diverge
-    fast: (
-        np.ndarray
-    )  # shared, and the effects' doubt is mostly its own, so speed is worth most here
+    fast: np.ndarray  # shared, and behind most of the effects' doubt, so speed is worth most here
     walk: np.ndarray  # in a path whose prior is about that of a random walk
     group: np.ndarray
     sequence: np.ndarray

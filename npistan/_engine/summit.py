@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from npistan._engine.curvature import Gradient
-from npistan._engine.factor import inverse_root
+from npistan._engine.factor import inverse_root, positive
 from npistan._engine.frame import Frame
 from npistan._engine.mode import Mode
 
@@ -52,7 +52,7 @@ def reach_summit(
                 continue
         frame, start = mode.frame.given_shared(), mode.frame.centre[:k]
         # Blocks that are off their mode can make a steep direction negative, but not flat.
-        root[paths] = inverse_root(_positive(marginal[paths]), LEAST_BEND)
+        root[paths] = inverse_root(positive(marginal[paths], LEAST_BEND), LEAST_BEND)
         tilt = _volume_slope(smooth, frame, np.r_[root @ signs[:k], signs[k:]])
         pull = np.abs(_shared_slope(frame, smooth(frame.centre)[1]) + tilt)
         # For the log of a normal scale, either of these bounds the volume's curvature.
@@ -60,8 +60,8 @@ def reach_summit(
         bound = np.minimum(*bounds) + LEAST_BEND
         bend = caution * bound
         at_kinks = jump / 2 * ROUNDING**2 / np.hypot(start, ROUNDING) ** 3
-        cautious = _positive(marginal + np.diag(bend + at_kinks))
-        precision = _positive(marginal + np.diag(np.minimum(bend, bound) + at_kinks))
+        cautious = positive(marginal + np.diag(bend + at_kinks), LEAST_BEND)
+        precision = positive(marginal + np.diag(np.minimum(bend, bound) + at_kinks), LEAST_BEND)
         tilted = _tilted(smooth, start, tilt, bend)
         gain = _climb(mode, tilted, inverse_root(cautious, LEAST_BEND))
         is_wild = gain > WILD_GAIN * len(signs)
@@ -123,11 +123,6 @@ def _volume_slope(gradient: Gradient, frame: Frame, draws: np.ndarray) -> np.nda
 def _shared_slope(frame: Frame, slope: np.ndarray) -> np.ndarray:
     """A gradient along the shared coordinates, with the blocks following."""
     return frame.raw_gradient(slope[:, None], 0 * slope[:, None])[0][: len(frame.root), 0]
-
-
-def _positive(precision: np.ndarray) -> np.ndarray:
-    values, vectors = np.linalg.eigh(precision)
-    return (vectors * np.abs(values).clip(LEAST_BEND)) @ vectors.T
 
 
 def _rounded(gradient: Gradient, jump: np.ndarray) -> Gradient:
