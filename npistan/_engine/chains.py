@@ -110,15 +110,17 @@ class Chains:
         sampler = self._sampler
         warmup = FRAMED_WARMUP if self._adapts else sampler.warmup or FRAMED_WARMUP
         pilot = max(1, int(PILOT_SHARE * warmup))
+        adapting = max(1, warmup - pilot)
         self._load(self._paced())
         depth = 7 if self._adapts else pace.tree_depth(self._step_size, self._speed)
         depth = max(depth, pace.SHORTEST + self._can_move)
         self._depth = sampler.max_depth or depth
         may_move = pilot >= LEAST_PILOT
         if self._can_move and may_move:
-            self._scout(warmup - pilot, pilot)
+            self._scout(adapting, pilot)
+            pilot = 1  # the scouts have shown where the centre is
         for attempt in range(1, (MOST_WARMUPS + 1) * self.framed):
-            result, before = self._adapt(max(1, warmup - pilot), pilot), self._depth
+            result, before = self._adapt(adapting, pilot), self._depth
             self._set_pace(result)
             may_move = may_move and attempt < MOST_WARMUPS and not self._can_move
             if not (may_move and self._recentre(result, attempt)) and self._depth < before + 2:
