@@ -3,7 +3,7 @@
 // series under the first outcome, then under the second. Include the data, parameters and priors of
 // the folder surveillance too.
 //! counts.whole_weeks = true
-//! counts.powers = { dispersion = -0.5, start_up_sd = 0.5, clumping = 0.5, background = 1 }
+//! counts.powers = { dispersion = -0.5, start_up_sd = 0.5, clumping = 0.5, background = 0.5 }
 //! counts.options.count_days = 7
 //! counts.terms.share_drift = {}
 //! counts.terms.start_up = {}
