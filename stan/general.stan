@@ -13,6 +13,7 @@
 //! terms.regional_effects = { on = false }
 //! terms.phase_in = { on = false }
 //! terms.waning_effects = { on = false }
+//! terms.delay_shapes = { on = false }
 //! priors.r0 = { family = "pooled", log = true }
 //! priors.r0_mean = { family = "normal", mean = 0.7, sd = 0.8 }
 //! priors.r0_sd = { family = "lognormal", mean = 0.13, sd = 0.08 }

@@ -94,7 +94,7 @@ def _realigned(array: np.ndarray, dims: list[str], grid: Grid, to_calendar: bool
     offset = grid.offset[grid.series_region] if row == "series" else grid.offset
     start, more = (-offset, grid.offset.max()) if to_calendar else (offset, -grid.offset.max())
     if row is None:  # only derived quantities; they follow the regions that begin first
-        array, dims, start = array[None], ["region", *dims], 0 * start[:1]
+        array, dims, start = array[None], ["region", *dims], start[[offset.argmin()]]
     axes = dims.index(row or "region"), dims.index("date")
     own = moved(np.moveaxis(array, axes, (-2, -1)), start, array.shape[axes[1]] + more)
     own = np.moveaxis(own, (-2, -1), axes).astype(np.result_type(array, np.float32))

@@ -10,13 +10,18 @@ from npistan._errors import NpistanError
 from npistan._model.defaults import SPARE_LAGS
 from npistan._model.setup import Setup
 from npistan._study.delay_maths import is_uncertain
-from npistan._study.prior_maths import encode
+from npistan._study.prior_maths import encode, typical
 
 UNUSED = encode(1.0, positive=True)  # holds a parameter still where the study has no use for it
 
 
 def delay_data(setup: Setup) -> dict[str, Any]:
     return _generation(setup) | _delays(setup)
+
+
+def _shape_prior(setup: Setup, value: Any) -> np.ndarray:
+    """A model with the term ``delay_shapes`` learns a shape only if that is on."""
+    return encode(value if setup.terms.get("delay_shapes", True) else typical(value), positive=True)
 
 
 def _generation(setup: Setup) -> dict[str, Any]:
@@ -47,7 +52,7 @@ def _generation(setup: Setup) -> dict[str, Any]:
         weights = stats.gamma.pdf(lags, (mean / sd) ** 2, scale=sd**2 / mean)
     return {
         "prior_gi_mean": encode(mean, positive=True),
-        "prior_gi_sd": encode(sd or 1e-3 * mean, positive=True),
+        "prior_gi_sd": _shape_prior(setup, sd or 1e-3 * mean),
         "generation_is_given": int(not uncertain),
         "generation_shift": options.generation_shift,
         "n_generation_lags": len(weights),
@@ -73,7 +78,7 @@ def _delays(setup: Setup) -> dict[str, Any]:
             delay = _as_negative_binomial(delay)
             columns.append(delay.probabilities())
             means.append(encode(delay.mean, positive=True))
-            dispersions.append(encode(delay.dispersion, positive=True))
+            dispersions.append(_shape_prior(setup, delay.dispersion))
     n_lags = [len(column) for column in columns]
     return {
         "n_lags": n_lags,

@@ -11,6 +11,7 @@ from npistan._errors import NpistanError
 from npistan._model.setup import Setup
 
 LEAD_IN_COVERS = 0.99
+UNSEEN_DAYS = 14  # modelled before the first count, if the data have them, whatever the lead-in
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,8 @@ def fitting_grid(setup: Setup) -> Grid:
     seed_day = first - setup.study.options.seed_lead
     own_seeds = header.seeding == "first_count"
     lead = -int(seed_day.min()) if own_seeds else _lead_in(setup, outcome, begins)
+    if offset.min():  # the days before the first count are the data's own, and no lead-in
+        lead = max(lead, min(int(offset.min()), UNSEEN_DAYS))
     n_days = lead + _whole_weeks(setup, int(last.max()) + 1)
     n_data_days = int(last.max()) + 1 if offset.any() else len(panel.dates)
     counts = np.full((*present.shape, n_days), np.nan)
@@ -197,7 +200,7 @@ def _offsets(setup: Setup) -> np.ndarray:
     )
     if late is None or setup.model.header.contract == 1 or by_day_alone:
         return np.zeros(len(setup.panel.regions), int)
-    return late.values - late.values.min()
+    return late.values - late.values.min() * (setup.model.header.noise != "weekly")
 
 
 def _whole_weeks(setup: Setup, n_days: int) -> int:

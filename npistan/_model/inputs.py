@@ -133,7 +133,7 @@ class Inputs:
     @property
     def onset_basis(self) -> np.ndarray:
         """Steps in the first weeks, when R can change faster than a smooth path does."""
-        days = np.arange(self.n_calendar_days) - self.grid.lead
+        days = np.arange(self.n_calendar_days) - self.grid.lead - self.grid.offset.min()
         return ((np.c_[list(ONSET_ENDS)] - days) / WALK_DAYS).clip(0, 1)
 
     @property

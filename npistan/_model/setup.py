@@ -12,7 +12,7 @@ from npistan._model.rewriting import declared_bounds, with_prior_bounds
 from npistan._model.terms import with_terms
 from npistan._panel.panel import Panel, changed
 from npistan._panel.periods import summed
-from npistan._panel.preprocess import mask, require
+from npistan._panel.preprocess import mask, require, with_first_days
 from npistan._panel.recent import with_recent_counts, without_incomplete_days
 from npistan._source.study import Study
 from npistan._study.prior_maths import encode
@@ -91,6 +91,8 @@ def _within_priors(model: Model, study: Study) -> Model:
 def with_counts_prepared(setup: Setup) -> Setup:
     """With the counts summed as the model takes them, and the alarm that they raised."""
     options, panel = setup.study.options, setup.panel
+    if setup.model.header.noise == "weekly":  # in unseen weeks, seeds and imports would compete
+        panel = with_first_days(panel, shared_wait=True)
     if setup.terms.get("incomplete_days"):
         panel = without_incomplete_days(panel, skip=options.reporting_delays)
     if setup.terms.get("behaviour"):

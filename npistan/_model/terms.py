@@ -7,6 +7,8 @@ from npistan._model.header import Header
 from npistan._panel.panel import Panel, changed
 from npistan._panel.preprocess import require, variable
 from npistan._source.study import Study
+from npistan._study.delay_maths import shape_priors
+from npistan._study.diseases import find_disease
 
 SHARES = ("variant_share", "vaccinated_share")  # 0 until they are first measured
 POSITIVE = ("population", "tests")
@@ -28,7 +30,8 @@ def with_terms(study: Study, header: Header, panel: Panel) -> tuple[Study, Panel
                     "if it is a column, or switch the term off."
                 )
             lacking |= {name: absent} if term.on and name not in options.terms else {}
-        terms[name] = not absent and options.terms.get(name, term.on)
+        is_on = term.on or (name == "delay_shapes" and _doubts_shapes(study, panel))
+        terms[name] = not absent and options.terms.get(name, is_on)
     needed = {term.needs for name, term in header.terms.items() if terms[name] and term.needs}
     if terms.get("season") and "latitude" in panel.dataset:
         needed.add("latitude")
@@ -48,6 +51,15 @@ def _lacks(name: str, needs: str | None, panel: Panel, earlier: dict[str, bool])
     if name == "waning_immunity" and not earlier.get("immunity", True):
         return "immunity"
     return None
+
+
+def _doubts_shapes(study: Study, panel: Panel) -> bool:
+    """Whether the study has a prior of its own on the shape of a delay."""
+    disease = find_disease(study.disease)
+    usual = [disease.generation_interval, *disease.from_infection().values()]
+    known = [prior for delay in usual for prior in shape_priors(delay)]
+    used = [study.generation_interval, *map(study.delay, panel.outcomes)]
+    return any(prior not in known for delay in used for prior in shape_priors(delay))
 
 
 def _filled(panel: Panel, name: str) -> Panel:

@@ -29,7 +29,7 @@ def preprocess(
     chosen = panel.dataset.sel(
         npi=list(npis or panel.npis), outcome=list(outcomes or panel.outcomes)
     )
-    panel = _with_first_days(_window(changed(panel, dataset=chosen), steps))
+    panel = with_first_days(_window(changed(panel, dataset=chosen), steps))
     totals = np.nancumsum(panel.counts, axis=-1)
     panel = _thresholds(_negatives(panel, negatives), totals, steps)
     day = np.arange(len(panel.dates))
@@ -108,12 +108,16 @@ def _window(panel: Panel, steps: Preprocess) -> Panel:
     return panel
 
 
-def _with_first_days(panel: Panel) -> Panel:
-    """If the regions' data begin on different dates, the coordinate ``late_by`` gives the days."""
+def with_first_days(panel: Panel, shared_wait: bool = False) -> Panel:
+    """If the regions' data begin on different dates, the coordinate ``late_by`` gives the days.
+
+    With ``shared_wait``, they include the days before any region has a count.
+    """
     n_days = len(panel.dates)
     begins = np.where(np.isnan(panel.counts), n_days, np.arange(n_days) - panel.span + 1)
     first = begins.min(axis=(0, 2), initial=n_days).clip(0)
-    late = np.where(first < n_days, first - first.min(initial=n_days), 0)
+    earliest = first.min(initial=n_days) % n_days
+    late = np.where(first < n_days, first, earliest) - earliest * (not shared_wait)
     dataset = panel.dataset.drop_vars("late_by", errors="ignore")
     if late.any():
         dataset = dataset.assign_coords(late_by=("region", late))

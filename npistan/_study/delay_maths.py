@@ -34,6 +34,12 @@ def is_uncertain(delay: Any) -> bool:
     )
 
 
+def shape_priors(delay: Any) -> list[Any]:
+    """The priors on its parameters other than the first, which gives its length."""
+    values = [getattr(part, n) for part in parts_of(delay) for n in PARAMETERS[part.family][1:]]
+    return [value for value in values if not isinstance(value, float)]
+
+
 def at_centre(delay: Any) -> Any:
     """A delay that is no sum, with its parameters fixed at the centre of any priors."""
     return delay.replace(**{n: typical(getattr(delay, n)) for n in PARAMETERS[delay.family]})

@@ -20,7 +20,9 @@ from tests.models.general_reference import General
 from tests.models.test_log_density import frame_of
 from tests.support import QUICK, prepared, small_panel
 
-EXTRAS = dict.fromkeys(["regional_effects", "phase_in", "waning_effects", "waning_immunity"], True)
+EXTRAS = dict.fromkeys(
+    ["regional_effects", "phase_in", "waning_effects", "waning_immunity", "delay_shapes"], True
+)
 
 
 def with_side(n_days=56, regions=("a", "b")):
@@ -100,6 +102,57 @@ def test_terms_follow_the_data_and_the_study():
     ):
         with pytest.raises(npistan.NpistanError, match=message):
             prepared(small_panel(), model="general", options={"terms": terms})
+
+
+@pytest.mark.parametrize(
+    ("changes", "is_learned"),
+    [
+        ({}, False),
+        ({"generation_interval": {"mean": {"family": "normal", "mean": 4, "sd": 0.3}}}, False),
+        ({"generation_interval": {"sd": {"family": "normal", "mean": 2, "sd": 0.3}}}, True),
+        ({"options": {"terms": {"delay_shapes": True}}}, True),
+    ],
+)
+def test_the_shapes_of_delays_are_learned_only_on_request(changes, is_learned):
+    model = prepared(small_panel(), model="general", **changes)
+    fixed = {name: model.hints.fixed[at] for name, at in model.density.coordinates.items()}
+    assert not fixed["gi_mean"].any() and not fixed["delay_mean"].any()
+    assert (np.r_[fixed["gi_sd"], fixed["delay_dispersion"]] != is_learned).all()
+    if not is_learned:
+        assert model.density.constrain(model.hints.start)["gi_sd"] == pytest.approx(2.11)
+
+
+@pytest.mark.parametrize("lead_in", [0, 14])
+def test_first_counts_that_are_left_out_are_as_good_as_absent(lead_in):
+    dates, day = pd.date_range("2021-01-04", periods=100), np.arange(100)
+    counts = np.where(day >= np.c_[[30, 45]], np.random.default_rng(0).poisson(50, (2, 100)), 0)
+    active = {"masks": 1.0 * (day >= np.c_[[60, 70]])}
+    masked = prepared(
+        make_panel(["a", "b"], dates, {"cases": 1.0 * counts}, active),
+        model="general",
+        preprocess={"thresholds": {"cases": 1}},
+        options={"lead_in": lead_in, "alarm_level": 50, "terms": {"drift": False}},
+    )
+    shown = {"cases": np.where(counts, counts, np.nan)[:, 30:]}
+    absent = prepared(
+        make_panel(["a", "b"], dates[30:], shown, {"masks": active["masks"][:, 30:]}),
+        model="general",
+        options={"alarm_level": 50, "terms": {"drift": False}},
+    )
+    assert masked.grid.offset.tolist() == [30, 45] and masked.grid.n_days == absent.grid.n_days
+    q = absent.hints.start
+    assert masked.density.gradient(q)[0] == pytest.approx(absent.density.gradient(q)[0])
+
+
+def test_a_fit_whose_counts_all_begin_late_has_results_from_then_on(tmp_path):
+    late = {"skip_first": {"cases": 14, "deaths": 14}}
+    result = npistan.fit(with_side(), model="general", preprocess=late, out=tmp_path, **QUICK)
+    paths = result.trajectories(3, forecast_days=7)
+    for name in ("expected", "R", "infections"):
+        assert np.isfinite(paths[name].sel(date=slice(result.panel.dates[14], None))).all()
+    assert np.isfinite(result.impact()["median"]).all()
+    assert np.isfinite(result.r_terms()["mean"].xs(result.panel.dates[14], level="date")).all()
+    assert not npistan.report(tmp_path).problems
 
 
 def test_gaps_in_side_data_are_filled_with_a_note():
