@@ -5,22 +5,23 @@ import logging
 import numpy as np
 
 from npistan._engine import pace
-from npistan._engine.base import start_engine
 from npistan._engine.density import Density, Values
 from npistan._engine.frame import Frame
-from npistan._engine.framed import carried_coordinates, frame_data, framed_program, split_parameters
+from npistan._engine.framed import carried_coordinates
 from npistan._engine.framing import Framing
 from npistan._engine.progress import showing, silent
 from npistan._engine.protocol import Draws, Request, Settings
 from npistan._engine.record import Record, off_centre
 from npistan._engine.stiffness import evened, slowed
 from npistan._engine.structure import Hints, Structure
+from npistan._engine.walkers import Walkers
 
 FRAMED_WARMUP, ADAPTING_WARMUP = 50, 300
 LEAST_ADAPTING_WARMUP = 150  # with fewer iterations Stan adapts no metric
 PILOT_SHARE = 0.4  # of the warm-up in a frame: draws that show whether its centre is right
 LEAST_PILOT = 10  # draws; fewer show nothing
 FIRST_STEP = 0.2
+UNFRAMED_WIDTH = 0.02  # of the first points around the first guess
 PATH_ACCEPT = 0.8  # the least target with paths, where the frame fits less evenly
 OFF_CENTRE = 1.5  # standard deviations; more is allowed on each further attempt
 MOST_WARMUPS, MOST_RESTARTS = 4, 2
@@ -39,15 +40,15 @@ class Chains:
     ) -> None:
         """``quiet`` chains report no progress."""
         density.require_finite(hints.start)
-        self._density, self._hints, self._start = density, hints, hints.start
+        self._density, self._hints = density, hints
         self._sampler, self._cores, self._quiet = sampler, cores, quiet
         self._rng = np.random.default_rng(sampler.seed)
-        self._others = [own.name for own in split_parameters(density.program)[1]]
+        self._walkers = Walkers(density, hints, sampler.engine)
         self.notes: list[str] = []
         free = carried_coordinates(density) & ~hints.fixed
         self._framing = self._try_framing(hints, free) if sampler.frame else None
         self.framed = self._framing is not None
-        outside = [name for name in self._others if name in density.coordinates]
+        outside = [name for name in self._walkers.others if name in density.coordinates]
         self._adapts = sampler.adapt_metric or not self.framed or bool(outside)
         self._can_move = bool(self._framing and self._framing.summit) and not self._adapts
         self.most_restarts = MOST_RESTARTS + self._can_move
@@ -58,17 +59,20 @@ class Chains:
         least = PATH_ACCEPT if self._framing and self._framing.summit else 0
         self._target = sampler.target_accept or max(0.9 - 0.2 * large, least)
         self._inv_metric: np.ndarray | None = None
-        self._state: list[Values] = []
         self._record, self.step_share = Record(), 1.0
         self._warm_up()
-        self._warm = self._state
+        self._warm = self._walkers.state
+
+    @property
+    def engine_version(self) -> str:
+        return self._walkers.engine.version
 
     def draw(self, draws: int) -> tuple[np.ndarray, Values]:
         """Further points by chain and draw, and the sampler's statistics for them."""
         result = self._run("Sampling", 0, draws)
-        points = self._points(result.values)
+        points = self._walkers.points(result.values)
         if self._can_move:
-            self._record.add(points, result.stats["diverging"], self._frame.structure.order)
+            self._record.add(points, result.stats["diverging"], self._walkers.frame.structure.order)
         return points, result.stats
 
     def shorten_steps(self) -> None:
@@ -86,7 +90,7 @@ class Chains:
         if is_mended:
             self._run("Warm-up", 0, SETTLING)
         else:
-            self._state = self._warm
+            self._walkers.state = self._warm
 
     def lengthen_trajectories(self) -> None:
         """The remedy for slow mixing. NUTS still stops by itself where it turns."""
@@ -127,13 +131,13 @@ class Chains:
                 break
         if self._adapts:
             outside = (~carried_coordinates(self._density)).sum()
-            self._inv_metric = np.ones(len(self._frame.centre) + outside)
+            self._inv_metric = np.ones(len(self._walkers.frame.centre) + outside)
             self._depth = sampler.max_depth or 10
             self._adapt(sampler.warmup or ADAPTING_WARMUP, 1)
 
     def _set_pace(self, pilot: Draws) -> None:
         """The tree depth; and for the shortest trajectories, a step that meets the target."""
-        step, least = self._step_size, pace.least_depth(self._frame)
+        step, least = self._step_size, pace.least_depth(self._walkers.frame)
         if pilot.stats["lp"].shape[1] >= LEAST_PILOT and self._depth == pace.SHORTEST:
             step *= pace.step_factor(pilot.stats["acceptance_rate"].mean(), self._target)
         if pace.tree_depth(step, self._speed, least) == pace.SHORTEST:
@@ -143,7 +147,7 @@ class Chains:
 
     def _enough_depth(self) -> int:
         step = self._step_size / (pace.LONGER_WITH_PATHS if self._can_move else 1)
-        return pace.tree_depth(step, self._speed, pace.least_depth(self._frame))
+        return pace.tree_depth(step, self._speed, pace.least_depth(self._walkers.frame))
 
     def _adapt(self, warmup: int, draws: int) -> Draws:
         """The chains then share what they learned, which is steadier than each one's own."""
@@ -159,22 +163,22 @@ class Chains:
         That can take hundreds of draws, and more chains would get there no sooner.
         """
         for attempt in range(MOST_WARMUPS):
-            self._state = self._state[:N_SCOUTS]
+            self._walkers.state = self._walkers.state[:N_SCOUTS]
             result = self._adapt(warmup, pilot + (warmup + pilot) * (attempt > 0))
             self._set_pace(result)
-            points = self._ordered(result)[:, -2 * pilot :]
-            mean, distance = off_centre(self._frame, self._speed, np.concatenate(points))
+            points = self._walkers.ordered(result)[:, -2 * pilot :]
+            mean, distance = off_centre(self._walkers.frame, self._speed, np.concatenate(points))
             chain = np.arange(self._sampler.chains)
             draw = -1 - chain // N_SCOUTS * points.shape[1] * N_SCOUTS // (len(chain) + 1)
             frame = self._refitted(mean, np.concatenate(points))
-            self._load(frame or self._frame, points[chain % N_SCOUTS, draw])
+            self._load(frame or self._walkers.frame, points[chain % N_SCOUTS, draw])
             if not frame or (distance < SCOUTED and (attempt or len(mean) < MOST_BRIEF)):
                 break
 
     def _recentre(self, pilot: Draws, attempt: int) -> bool:
         """Refit the frame if the chains are not around its centre; say whether it changed."""
-        points = np.concatenate(self._ordered(pilot))
-        mean, distance = off_centre(self._frame, self._speed, points)
+        points = np.concatenate(self._walkers.ordered(pilot))
+        mean, distance = off_centre(self._walkers.frame, self._speed, points)
         is_near = distance < OFF_CENTRE * attempt
         if not self._framing or (is_near and (self._framing.is_settled or attempt > 1)):
             return False
@@ -191,7 +195,7 @@ class Chains:
         with np.errstate(all="ignore"):
             frame = slowed(self._framing.gradient, frame, record.diverged, frequency, self._rng)
         self._load(frame, record.last)
-        self._record, self._warm = Record(record.diverged), self._state
+        self._record, self._warm = Record(record.diverged), self._walkers.state
         return True
 
     def _refitted(self, mean: np.ndarray, draws: np.ndarray) -> Frame | None:
@@ -216,37 +220,17 @@ class Chains:
         return frame.at_speed(self._speed)
 
     def _load(self, frame: Frame, reached: np.ndarray | None = None) -> None:
-        """Hand a frame to the engine. Chains start at the points given, or at draws from it."""
-        self._frame = frame
-        data = {**self._density.data, **frame_data(self._density, frame, self._hints)}
-        self.engine = start_engine(
-            self._sampler.engine, framed_program(self._density.program), data
-        )
-        values = self._density.initial_values(self._start)
-        others = {name: values[name] for name in self._others}
+        """Chains start at the points given, or at draws from the frame."""
         if reached is None:
-            starts = [self._first() for _ in range(self._sampler.chains)]
+            width = 1 if self.framed else UNFRAMED_WIDTH
+            shape = self._sampler.chains, len(frame.centre)
+            self._walkers.scatter(frame, self._rng.normal(size=shape) * width / self._speed)
         else:
-            starts = list(frame.raw(reached.T).T)
-        self._state = [{"frame_raw": raw} | others for raw in starts]
-
-    def _first(self) -> np.ndarray:
-        """A draw from the frame, pulled in if the density there is far too low."""
-        raw = self._rng.normal(size=len(self._frame.centre)) * (1 if self.framed else 0.02)
-        raw /= self._speed
-
-        def density(raw: np.ndarray) -> float:
-            return self._density.gradient(self._points({"frame_raw": raw[None, None]})[0, 0])[0]
-
-        least = density(0 * raw) - 2 * len(raw) - 50
-        with np.errstate(all="ignore"):
-            return next(
-                (s * raw for s in 0.7 ** np.arange(20) if density(s * raw) > least), 0 * raw
-            )
+            self._walkers.place(frame, frame.raw(reached.T).T)
 
     def _run(self, phase: str, warmup: int, draws: int) -> Draws:
         request = Request(
-            inits=self._state,
+            inits=self._walkers.state,
             seed=int(self._rng.integers(1, 2**31)),
             warmup=warmup,
             draws=draws,
@@ -256,30 +240,9 @@ class Chains:
             max_depth=self._depth,
             cores=self._cores,
         )
-        shown = silent() if self._quiet else showing(phase, len(self._state), warmup + draws)
+        shown = silent() if self._quiet else showing(phase, len(request.inits), warmup + draws)
         with shown as progress:
-            result = self.engine.sample(request, progress)
-        self._state = [
-            {name: result.values[name][chain, -1] if v.size else v for name, v in start.items()}
-            for chain, start in enumerate(self._state)
-        ]
-        return result
-
-    def _ordered(self, draws: Draws) -> np.ndarray:
-        """Points by chain and draw, in the frame's order."""
-        return self._points(draws.values)[..., self._frame.structure.order]
-
-    def _points(self, values: Values) -> np.ndarray:
-        raw = values["frame_raw"]
-        points = np.tile(self._start, (*raw.shape[:2], 1))
-        if others := [name for name in self._others if name in values and values[name].size]:
-            outside = ~carried_coordinates(self._density)
-            for at in np.ndindex(raw.shape[:2]):
-                own = self._density.unconstrain({name: values[name][at] for name in others})
-                points[at][outside] = own[outside]
-        for chain, own in enumerate(raw):
-            points[chain][:, self._frame.structure.order] = self._frame.points(own.T).T
-        return points
+            return self._walkers.run(request, progress)
 
 
 def _slow_notes(outside: list[str], warmup: int | None) -> list[str]:

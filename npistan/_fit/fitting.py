@@ -146,7 +146,7 @@ def _exactly(
         log.warning("%s", note)
     draws, verdict = _sample(setup, grid, density, chains)
     draws.notes[:0] = chains.notes
-    return draws, verdict, {"engine": chains.engine.version, "framed": int(chains.framed)}
+    return draws, verdict, {"engine": chains.engine_version, "framed": int(chains.framed)}
 
 
 def _approximately(
