@@ -5,6 +5,7 @@ That volume is minus half the log determinant of the blocks' Hessian. Here its s
 density, and the tilted mode is found again and again until it stays.
 """
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from npistan._engine.mode import Mode
 MOST_HESSIANS, MOST_STEPS = 30, 150  # the steps of one climb
 N_PROBES = 16
 SHRINK = 0.02  # of a draw, so that only the density's third derivatives count
+MOST_SLOPE = 3.0  # of the volume, for each coordinate
 LEAST_BEND = 1.0
 NEAR = 1.0  # standard deviations
 NO_GAIN, SMALL_GAIN, WILD_GAIN = 0.005, 0.25, 1.0  # of a climb, in log density for each coordinate
@@ -114,10 +116,21 @@ def _climb(mode: Mode, gradient: Gradient, root: np.ndarray) -> float:
 
 
 def _volume_slope(gradient: Gradient, frame: Frame, draws: np.ndarray) -> np.ndarray:
-    """What spreading the blocks out adds to the mean gradient of the shared coordinates."""
-    nudges = SHRINK * frame.displacement(draws)
-    mean = np.mean([gradient(frame.centre + x)[1] for x in np.vstack([nudges.T, -nudges.T])], 0)
-    return _shared_slope(frame, (mean - gradient(frame.centre)[1]) / SHRINK**2)
+    """What spreading the blocks out adds to the mean gradient of the shared coordinates.
+
+    A log scale gains at most 1 from each coordinate. Far more than that comes from a group that
+    rests on a shoulder of its density, where its normal is much too wide, and it is left out.
+    """
+    nudges, base = SHRINK * frame.displacement(draws), gradient(frame.centre)[1]
+    groups = list(frame.structure.groups.values())
+    while True:
+        mean = np.mean([gradient(frame.centre + x)[1] for x in np.vstack([nudges.T, -nudges.T])], 0)
+        slope = _shared_slope(frame, (mean - base) / SHRINK**2)
+        widths = np.array([np.abs(nudges[at]).max() for at in groups])
+        if np.abs(slope).max(initial=0) < MOST_SLOPE * len(base) or not widths.max(initial=0) > 0:
+            return slope
+        for at in itertools.compress(groups, widths >= widths.max() / 2):
+            nudges[at] = 0
 
 
 def _shared_slope(frame: Frame, slope: np.ndarray) -> np.ndarray:

@@ -60,3 +60,19 @@ def test_a_shared_path_of_negative_curvature_is_probed_as_narrowly_as_it_is_stee
     mode = Mode(double_well, Frame.identity(Structure.of(hints, ~hints.fixed), hints.start))
     reach_summit(mode, double_well, np.zeros(1), np.ones(1, bool), np.random.default_rng(0))
     assert np.abs(seen)[: 2 * N_PROBES, 0].max() == pytest.approx(SHRINK / 100, rel=0.01)
+
+
+def test_a_group_on_a_shoulder_of_its_density_does_not_spoil_the_scale():
+    def with_shoulder(q):
+        """One more group, which is nearly flat at its mode and there tilts with the scale."""
+        (value, slope), x, scale = gradient(q[:-1]), q[-1], q[0] - np.log(TRUTH)
+        slope[0] -= x**4 * scale + x**4
+        wall = 1 + scale + scale**2 / 2
+        return value - 1e-8 * x**2 - x**4 * wall, np.r_[slope, -2e-8 * x - 4 * x**3 * wall]
+
+    hints = Hints.of(np.r_[np.log(TRUTH), np.zeros(Y.size + 1)])
+    hints.group[1:], hints.part[1:] = np.arange(Y.size + 1) // KNOTS, 1
+    mode = Mode(with_shoulder, Frame.identity(Structure.of(hints, ~hints.fixed), hints.start))
+    rng = np.random.default_rng(0)
+    assert reach_summit(mode, with_shoulder, np.zeros(1), np.zeros(1, bool), rng).is_reached
+    assert mode.frame.centre[0] == pytest.approx(built(TRUTH).frame.centre[0], abs=0.1)
