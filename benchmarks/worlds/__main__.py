@@ -1,6 +1,6 @@
 """Score estimators on the simulated worlds.
 
-    python -m benchmarks.worlds DIR [--seeds 131 132] [--worlds clean] [--estimators general]
+    python -m benchmarks.worlds DIR [--seeds 143 144] [--worlds clean] [--estimators general]
 
 Each result is kept in DIR, so a run can be stopped, extended, or shared between processes. The
 models were developed on seeds 1 to 10. Errors and widths are in points of percent reduction.
@@ -47,7 +47,7 @@ def estimate(folder: Path, world: str, seed: int, estimator: str) -> pd.DataFram
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(131, 136))
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(143, 148))
     parser.add_argument("--worlds", nargs="+", choices=WORLDS, default=WORLDS)
     parser.add_argument("--estimators", nargs="+", choices=ESTIMATORS, default=ESTIMATORS)
     given, tables = parser.parse_args(), []
