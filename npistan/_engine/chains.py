@@ -50,8 +50,8 @@ class Chains:
         self.framed = self._framing is not None
         outside = [name for name in self._walkers.others if name in density.coordinates]
         self._adapts = sampler.adapt_metric or not self.framed or bool(outside)
-        self._can_move = bool(self._framing and self._framing.summit) and not self._adapts
-        self.most_restarts = MOST_RESTARTS + self._can_move
+        self.follows_paths = bool(self._framing and self._framing.summit) and not self._adapts
+        self.most_restarts = MOST_RESTARTS + self.follows_paths
         self.notes += _slow_notes(outside, sampler.warmup if self._adapts else None)
         self._plain = Frame.identity(Structure.loose_only(free), hints.start[free])
         self._step_size, self._depth = FIRST_STEP, 0
@@ -71,7 +71,7 @@ class Chains:
         """Further points by chain and draw, and the sampler's statistics for them."""
         result = self._run("Sampling", 0, draws)
         points = self._walkers.points(result.values)
-        if self._can_move:
+        if self.follows_paths:
             self._record.add(points, result.stats["diverging"], self._walkers.frame.structure.order)
         return points, result.stats
 
@@ -81,7 +81,7 @@ class Chains:
         A chain that went on from where it diverged would often be stuck there, and diverge again.
         So chains go back to where warm-up left them, unless the frame is mended to suit that place.
         """
-        is_mended = self._can_move and self._mend()
+        is_mended = self.follows_paths and self._mend()
         share = MENDED_STEP if is_mended and self.step_share == 1 else 0.5
         self._step_size *= share
         self.step_share *= share
@@ -117,16 +117,16 @@ class Chains:
         adapting = max(1, warmup - pilot)
         self._load(self._paced())
         depth = 7 if self._adapts else pace.tree_depth(self._step_size, self._speed)
-        depth = max(depth, pace.SHORTEST + self._can_move)
+        depth = max(depth, pace.SHORTEST + self.follows_paths)
         self._depth = sampler.max_depth or depth
         may_move = pilot >= LEAST_PILOT
-        if self._can_move and may_move:
+        if self.follows_paths and may_move:
             self._scout(adapting, pilot)
             pilot = 1  # the scouts have shown where the centre is
         for attempt in range(1, (MOST_WARMUPS + 1) * self.framed):
             result, before = self._adapt(adapting, pilot), self._depth
             self._set_pace(result)
-            may_move = may_move and attempt < MOST_WARMUPS and not self._can_move
+            may_move = may_move and attempt < MOST_WARMUPS and not self.follows_paths
             if not (may_move and self._recentre(result, attempt)) and self._depth < before + 2:
                 break
         if self._adapts:
@@ -146,7 +146,7 @@ class Chains:
         self._depth = self._sampler.max_depth or depth
 
     def _enough_depth(self) -> int:
-        step = self._step_size / (pace.LONGER_WITH_PATHS if self._can_move else 1)
+        step = self._step_size / (pace.LONGER_WITH_PATHS if self.follows_paths else 1)
         return pace.tree_depth(step, self._speed, pace.least_depth(self._walkers.frame))
 
     def _adapt(self, warmup: int, draws: int) -> Draws:
@@ -205,7 +205,7 @@ class Chains:
             with np.errstate(all="ignore"):
                 self._framing.recentre(mean, draws)
                 frame = self._paced()
-                if self._can_move:
+                if self.follows_paths:
                     return evened(self._framing.gradient, frame, draws, self._speed)
         except (ArithmeticError, np.linalg.LinAlgError):
             return None

@@ -46,6 +46,7 @@ MOST_VALUES_AT_ONCE = 1_500_000  # draws times parameters in one batch, which bo
 HOPELESS = 0.5  # the share of divergent transitions at which a run is given up
 LONGEST_FIRST_BATCH, TRIAL_BATCH = 350, 100  # draws: a long run is tried out first
 SLOW_MIXING = 0.15  # effective draws of the slowest effect, per draw
+FAIR_TRIAL = 1 / 3  # of the most draws. With paths, a run that is too slow by then stays so
 log = logging.getLogger("npistan")
 
 
@@ -213,6 +214,15 @@ def _sample(
         log.info("After %d draws a chain%s, %s", wanted, source, progress(table, sampler))
         if verdict.shortfall < 1 or sampler.draws or wanted >= sampler.max_draws:
             return draws, verdict
-        if table.loc[table["is_effect"], "ess_bulk"].min() < SLOW_MIXING * wanted * sampler.chains:
+        lowest = table.loc[table["is_effect"], "ess_bulk"].min()
+        used = wanted / sampler.max_draws
+        if chains.follows_paths and used >= FAIR_TRIAL and lowest < used * sampler.min_ess:
+            draws.notes.append(
+                f"Stopped after {wanted} draws a chain: at this rate sampler.max_draws "
+                f"({sampler.max_draws}) would not be enough."
+            )
+            log.warning("%s", draws.notes[-1])
+            return draws, verdict
+        if lowest < SLOW_MIXING * wanted * sampler.chains:
             chains.lengthen_trajectories()
         wanted = min(math.ceil(wanted * np.clip(verdict.shortfall, 1.25, 1.6)), sampler.max_draws)

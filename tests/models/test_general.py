@@ -155,6 +155,13 @@ def test_a_fit_whose_counts_all_begin_late_has_results_from_then_on(tmp_path):
     assert not npistan.report(tmp_path).problems
 
 
+def test_a_run_that_its_most_draws_could_not_save_stops_early_and_says_so():
+    sampler = {"chains": 2, "warmup": 20, "min_ess": 100, "max_draws": 200, "max_depth": 1}
+    result = npistan.fit(with_side(), model="general", sampler=sampler)
+    assert not result.converged and result.posterior.sizes["draw"] == 88
+    assert any("max_draws (200) would not be enough" in note for note in result.panel.notes)
+
+
 def test_gaps_in_side_data_are_filled_with_a_note():
     tests = with_side().dataset["tests"].values * 1.0
     tests[0, 10:13] = np.nan, 0, -5
