@@ -65,14 +65,14 @@ class Tuned(Chains):
         blocks = dict(framed.blocks)
         blocks["data"] += output.data_block
         blocks["generated quantities"] = f"{declared}{output.declaration};\n{{{body}\n{last}}}"
-        data = {**self._density.data, **frame_data(self._density, self._frame, self._hints)}
-        return Standalone(from_blocks(blocks, "framed"), data | output.data, self._state)
+        data = {**self._density.data, **frame_data(self._density, self._walkers.frame, self._hints)}
+        return Standalone(from_blocks(blocks, "framed"), data | output.data, self._walkers.state)
 
     def as_written(self, output: Output) -> Standalone:
         """The frame holds fixed parameters still, so here they become data."""
-        density, hints = self._density, self._hints
-        raw = {n: np.array([[own[n]] for own in self._state]) for n in self._state[0]}
-        points = self._points(raw)[:, 0]
+        density, hints, state = self._density, self._hints, self._walkers.state
+        raw = {n: np.array([[own[n]] for own in state]) for n in state[0]}
+        points = self._walkers.points(raw)[:, 0]
         points = np.where(hints.tail > 0, points.clip(FLOOR), points)
         inits = [density.initial_values(q) for q in points]
         blocks, data = commented_blocks(density.program), {**density.data, **output.data}
