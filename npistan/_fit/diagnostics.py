@@ -164,6 +164,6 @@ def _passed(effects: pd.DataFrame, slow: list[str], highest: float) -> str:
         return f"Converged: {figures}."
     opening = "Converged for the effects only" if highest < PARTLY_RHAT else "PARTLY CONVERGED"
     return (
-        f"{opening}: mixing is slow for {listing(slow, 3)}. Raise --draws before you rely on more "
-        f"than the effects, on which that hardly bears: {figures}."
+        f"{opening}: mixing is slow for {listing(slow, 3)}. Raise --draws before you rely on "
+        f"that. It hardly bears on the effects, which have converged: {figures}."
     )
