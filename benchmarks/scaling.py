@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 import npistan
 from benchmarks.measuring import measured
-from npistan._engine.chains import Chains
+from npistan._engine.sampling.chains import Chains
 from npistan._model.grid import fitting_grid
 from npistan._model.setup import for_fitting, set_up
 from npistan._model.stan_data import fitting_density

@@ -17,7 +17,7 @@ import numpy as np
 
 import npistan
 from benchmarks.measuring import lowest_ess, measured_fit
-from npistan._engine.density import Density
+from npistan._engine.stan.density import Density
 from npistan._model.grid import fitting_grid
 from npistan._model.stan_data import stan_data
 from npistan._model.start import hints

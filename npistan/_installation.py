@@ -19,9 +19,9 @@ EXTRAS = {"regression": ("statsmodels", "arch", "sklearn"), "cluster": ("dask_jo
 
 def precompile(models: Sequence[str] = ()) -> dict[str, Path]:
     """Compile models with CmdStan into the cache; by default all. Returns their executables."""
-    from npistan._engine.cmdstan import executable
-    from npistan._engine.compiling import compiled
-    from npistan._engine.framed import framed_program
+    from npistan._engine.preconditioning.framed import framed_program
+    from npistan._engine.stan.cmdstan import executable
+    from npistan._engine.stan.compiling import compiled
     from npistan._model.catalog import find_model, model_names
 
     found = {}
@@ -54,7 +54,7 @@ def doctor() -> pd.DataFrame:
 
 
 def _embedded() -> str:
-    from npistan._engine.compiling import compiled
+    from npistan._engine.stan.compiling import compiled
     from npistan._model.catalog import find_model
 
     try:
@@ -67,7 +67,7 @@ def _embedded() -> str:
 
 
 def _cmdstan() -> str:
-    from npistan._engine.cmdstan import installation
+    from npistan._engine.stan.cmdstan import installation
 
     return "CmdStan {1} in {0}".format(*installation())
 

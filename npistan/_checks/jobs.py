@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from npistan._checks.stored import read_panel, write_panel
-from npistan._engine.program import Program
+from npistan._engine.stan.program import Program
 from npistan._errors import NpistanError
 from npistan._model.catalog import find_model, model_names
 from npistan._model.choices import own_settings

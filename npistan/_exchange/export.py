@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from npistan._engine.compiling import compiled
-from npistan._engine.density import Density, stan_json
-from npistan._engine.standalone import Output, Standalone, Tuned
+from npistan._engine.sampling.standalone import Output, Standalone, Tuned
+from npistan._engine.stan.compiling import compiled
+from npistan._engine.stan.density import Density, stan_json
 from npistan._errors import NpistanError, listing
 from npistan._exchange.indices import index_labels
 from npistan._exchange.record import DATA_FILES, RECORD, read_record, unchanged, write_record

@@ -10,11 +10,11 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from npistan._engine.density import Density, Values
-from npistan._engine.framed import carried_coordinates
-from npistan._engine.program import Program
-from npistan._engine.protocol import STATS
-from npistan._engine.standalone import ranges
+from npistan._engine.preconditioning.framed import carried_coordinates
+from npistan._engine.sampling.standalone import ranges
+from npistan._engine.stan.density import Density, Values
+from npistan._engine.stan.program import Program
+from npistan._engine.stan.protocol import STATS
 from npistan._errors import NpistanError, listing
 from npistan._exchange.record import DATA_FILES, read_record, unchanged
 from npistan._exchange.stan_csv import head, read_chains

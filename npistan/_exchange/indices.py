@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from npistan._engine.density import Values
-from npistan._engine.program import Program
+from npistan._engine.stan.density import Values
+from npistan._engine.stan.program import Program
 from npistan._fit.labels import OUTPUT_BLOCKS, SWITCH, labelled, series_labels
 from npistan._model.count_data import count_cells
 from npistan._model.grid import Grid

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from npistan._engine.density import Values
+from npistan._engine.stan.density import Values
 from npistan._errors import NpistanError, listing
 
 LEAST_DRAWS = 4

@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from npistan._engine.approximation import MOST_ERROR
+from npistan._engine.laplace.approximation import MOST_ERROR
 from npistan._errors import listing
 from npistan._fit.diagnostics import Verdict
 from npistan._model.catalog import find_model

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from npistan._engine.density import Values
-from npistan._engine.statements import statements
+from npistan._engine.stan.density import Values
+from npistan._engine.stan.statements import statements
 from npistan._errors import NpistanError
 from npistan._fit import effects
 from npistan._fit.forward import kept_draws, stored_samples

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from npistan._engine.density import Density
+from npistan._engine.stan.density import Density
 from npistan._fit.labels import small_outputs
 
 CHANCE = 0.01  # that any of them exceeds the limit in chains that mix well enough

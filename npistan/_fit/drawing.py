@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from npistan._engine.bounds import FAR
-from npistan._engine.compiling import compiled
-from npistan._engine.density import Density, Values
-from npistan._engine.program import Program
-from npistan._engine.statements import Statement, recording, statements
+from npistan._engine.stan.bounds import FAR
+from npistan._engine.stan.compiling import compiled
+from npistan._engine.stan.density import Density, Values
+from npistan._engine.stan.program import Program
+from npistan._engine.stan.statements import Statement, recording, statements
 from npistan._errors import NpistanError, listing
 from npistan._fit.laws import FAMILIES, recorded
 from npistan._model.grid import Grid

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from npistan._engine.density import Density, Values
+from npistan._engine.stan.density import Density, Values
 from npistan._fit.labels import labelled, small_outputs
 from npistan._model.grid import Grid, moved
 from npistan._model.prior_data import unused_parameters

@@ -12,9 +12,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from npistan import _memory
-from npistan._engine.approximation import Approximation
-from npistan._engine.chains import Chains
-from npistan._engine.density import Density
+from npistan._engine.laplace.approximation import Approximation
+from npistan._engine.sampling.chains import Chains
+from npistan._engine.stan.density import Density
 from npistan._errors import NpistanError
 from npistan._fit.approximate import (
     FEWEST_DRAWS,
@@ -113,7 +113,7 @@ def _fitted(study: Study, cores: int, folder: Path | None, daily_table: bool) ->
             "The daily and impact tables need daily draws. Set sampler.daily_draws above 0."
         )
     if sampler.engine == "cmdstan" and not sampler.approximate:
-        from npistan._engine.cmdstan import installation
+        from npistan._engine.stan.cmdstan import installation
 
         installation()
     study.effect_sets(setup.panel)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from npistan._engine.density import Values
+from npistan._engine.stan.density import Values
 from npistan._errors import NpistanError, listing
 from npistan._fit.labels import daily_outputs, labelled, on_grid
 from npistan._fit.laws import draw_counts

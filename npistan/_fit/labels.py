@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from npistan._engine.density import Values
-from npistan._engine.program import Program
+from npistan._engine.stan.density import Values
+from npistan._engine.stan.program import Program
 from npistan._model.count_data import dispersion_labels
 from npistan._model.grid import Grid, moved
 from npistan._model.setup import Setup

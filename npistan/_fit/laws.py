@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from npistan._engine.density import Values
-from npistan._engine.statements import Statement
+from npistan._engine.stan.density import Values
+from npistan._engine.stan.statements import Statement
 
 LARGEST_MEAN = 1e15  # beyond this, Poisson noise is below rounding
 # Stan's name: SciPy's, and its arguments from Stan's.

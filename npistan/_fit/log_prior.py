@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from npistan._engine.density import Density, Values
-from npistan._engine.program import Program
-from npistan._engine.rebuilding import from_blocks, without_density
-from npistan._engine.statements import Statement, statements
+from npistan._engine.stan.density import Density, Values
+from npistan._engine.stan.program import Program
+from npistan._engine.stan.rebuilding import from_blocks, without_density
+from npistan._engine.stan.statements import Statement, statements
 from npistan._errors import listing
 from npistan._fit.drawing import recorder
 from npistan._fit.laws import FAMILIES, recorded

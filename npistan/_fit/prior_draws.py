@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from npistan._engine.density import Density, Values
+from npistan._engine.stan.density import Density, Values
 from npistan._errors import NpistanError
 from npistan._fit.labels import SWITCH, series_labels
 from npistan._fit.program_run import ProgramRun

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from npistan._engine.density import Density, Values
-from npistan._engine.statements import statements
+from npistan._engine.stan.density import Density, Values
+from npistan._engine.stan.statements import statements
 from npistan._errors import NpistanError
 from npistan._fit.drawing import Drawing, recorder
 from npistan._fit.laws import Law, recorded

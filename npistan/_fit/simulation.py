@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from npistan._engine.density import Values
+from npistan._engine.stan.density import Values
 from npistan._errors import NpistanError
 from npistan._fit import effects
 from npistan._fit.forward import over_spans, trajectories

@@ -12,7 +12,7 @@ import tomli_w
 import xarray as xr
 
 import npistan
-from npistan._engine.program import Program
+from npistan._engine.stan.program import Program
 from npistan._errors import NpistanError, listing
 from npistan._model.catalog import find_model
 from npistan._model.setup import Setup

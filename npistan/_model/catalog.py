@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from npistan._engine.program import Program
+from npistan._engine.stan.program import Program
 from npistan._errors import NpistanError, unknown
 from npistan._model.header import Header, read_header
 from npistan._model.rewriting import with_prior_bounds, with_quick_counts

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from npistan._engine.density import Density, Values
+from npistan._engine.stan.density import Density, Values
 from npistan._model.grid import Grid
 from npistan._model.setup import Setup
 from npistan._model.stan_data import early_days

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from pydantic import Field, PositiveFloat
 
-from npistan._engine.program import Program
+from npistan._engine.stan.program import Program
 from npistan._settings import Settings, merged
 
 STAGES = ("infections", "counts")  # their includes state defaults, which the file itself overrides

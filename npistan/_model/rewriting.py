@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import replace
 
-from npistan._engine.program import COMMENT, Declaration, Program, _split
+from npistan._engine.stan.program import COMMENT, Declaration, Program, _split
 
 TEXTBOOK = re.compile(
     r"counts\s*~\s*neg_binomial_2\(\s*expected\s*,\s*dispersion\[count_dispersion\]\s*\)\s*;"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npistan._engine.compiling import compiled
+from npistan._engine.stan.compiling import compiled
 from npistan._errors import NpistanError, listing
 from npistan._model.catalog import Model, find_model
 from npistan._model.defaults import complete

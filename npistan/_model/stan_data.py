@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from npistan._engine.density import Density
+from npistan._engine.stan.density import Density
 from npistan._errors import NpistanError
 from npistan._model.count_data import count_cells, count_data
 from npistan._model.grid import Grid

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from npistan._engine.density import Density, Values
-from npistan._engine.structure import Hints
+from npistan._engine.preconditioning.structure import Hints
+from npistan._engine.stan.density import Density, Values
 from npistan._errors import NpistanError
 from npistan._model.grid import Grid
 from npistan._model.guesses import early_nodes, first_guesses

@@ -17,10 +17,10 @@ import numpy as np
 import pytest
 
 import npistan
-from npistan._engine import cmdstan
-from npistan._engine.base import Request, start_engine
-from npistan._engine.framed import framed_program
-from npistan._engine.program import Program
+from npistan._engine.preconditioning.framed import framed_program
+from npistan._engine.stan import cmdstan
+from npistan._engine.stan.base import Request, start_engine
+from npistan._engine.stan.program import Program
 from npistan._model.catalog import find_model
 from npistan._system import shipped
 from tests.support import FILES, RELEASED, command, small_panel

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import npistan
-from npistan._engine.program import Program
+from npistan._engine.stan.program import Program
 from tests.support import QUICK, command, prepared, small_panel
 
 

@@ -57,7 +57,7 @@ def test_trajectories_follow_the_data_and_the_npis(example_fit):
 @pytest.mark.parametrize("model", FILES)
 def test_a_replay_gives_back_the_sampled_likelihood(model, monkeypatch):
     """The forward run from seeds and noise must retrace the centred path that was sampled."""
-    from npistan._engine.density import Density
+    from npistan._engine.stan.density import Density
     from npistan._fit.forward import over_spans
     from npistan._model.count_data import count_cells
     from npistan._model.grid import fitting_grid

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from npistan._engine.approximation import MOST_ERROR, Approximation
-from npistan._engine.density import Density
-from npistan._engine.framing import Framing
-from npistan._engine.program import Program
-from npistan._engine.structure import Hints
+from npistan._engine.laplace.approximation import MOST_ERROR, Approximation
+from npistan._engine.preconditioning.framing import Framing
+from npistan._engine.preconditioning.structure import Hints
+from npistan._engine.stan.density import Density
+from npistan._engine.stan.program import Program
 from npistan._errors import NpistanError
 from npistan._study.sections import Sampler
 
@@ -98,12 +98,12 @@ def test_beside_a_path_an_effect_keeps_the_kink_of_its_prior(case):
 
 def test_a_frame_that_is_pulled_far_from_its_summit_follows(monkeypatch):
     assert beside_a_path()[0].error(["a"]) < MOST_ERROR
-    monkeypatch.setattr("npistan._engine.approximation.MOST_PASSES", 1)
+    monkeypatch.setattr("npistan._engine.laplace.approximation.MOST_PASSES", 1)
     assert beside_a_path()[0].error(["a"]) > MOST_ERROR
 
 
 def test_a_summit_that_is_not_reached_fails_and_is_named(monkeypatch):
-    monkeypatch.setattr("npistan._engine.summit.MOST_HESSIANS", 1)
+    monkeypatch.setattr("npistan._engine.preconditioning.summit.MOST_HESSIANS", 1)
     fit = beside_a_path()[0]
     assert fit.error(["a"]) == np.inf and "scales did not settle" in fit.problem
     assert np.isfinite(fit.draw(5)[0]).all()
@@ -120,7 +120,7 @@ def test_a_pass_that_goes_astray_leaves_one_that_found_the_effects_in_place(monk
         raise ArithmeticError("astray")
 
     monkeypatch.setattr(Framing, "move_shared", astray)
-    monkeypatch.setattr("npistan._engine.approximation.MOST_UNJUDGED", 0)
+    monkeypatch.setattr("npistan._engine.laplace.approximation.MOST_UNJUDGED", 0)
     model = "a ~ normal(1, 0.1); b ~ normal(0, 30); x ~ std_normal();"
     fit = approximation("real a, b;", model, [1.0, 0.0], judged=["a"])
     assert fit.draw(500)[0][..., 0].std() == pytest.approx(0.1, rel=0.1)

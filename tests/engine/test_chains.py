@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from npistan._engine.chains import Chains
-from npistan._engine.density import Density
-from npistan._engine.program import Program
-from npistan._engine.structure import Hints
+from npistan._engine.preconditioning.structure import Hints
+from npistan._engine.sampling.chains import Chains
+from npistan._engine.stan.density import Density
+from npistan._engine.stan.program import Program
 from npistan._study.sections import Sampler
 
 

@@ -3,8 +3,8 @@
 import pytest
 import stanli
 
-from npistan._engine import compiling
-from npistan._engine.program import Program
+from npistan._engine.stan import compiling
+from npistan._engine.stan.program import Program
 
 PROGRAM = Program("parameters { real x; } model { x ~ normal(0, 7); }")
 

@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import block_diag
 
-from npistan._engine.colouring import Colouring
-from npistan._engine.curvature import Meter
-from npistan._engine.structure import Hints, Structure
+from npistan._engine.preconditioning.colouring import Colouring
+from npistan._engine.preconditioning.curvature import Meter
+from npistan._engine.preconditioning.structure import Hints, Structure
 
 
 def arrow(rng, size, dense):

@@ -6,8 +6,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from npistan._engine.density import Density, stan_json
-from npistan._engine.program import Program
+from npistan._engine.stan.density import Density, stan_json
+from npistan._engine.stan.program import Program
 
 
 @given(st.lists(st.floats(allow_nan=False), min_size=1))

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from npistan._engine import pace
-from npistan._engine.chains import Chains
-from npistan._engine.density import Density
-from npistan._engine.frame import Frame
-from npistan._engine.program import Program
-from npistan._engine.structure import Hints, Structure
+from npistan._engine.preconditioning import pace
+from npistan._engine.preconditioning.frame import Frame
+from npistan._engine.preconditioning.structure import Hints, Structure
+from npistan._engine.sampling.chains import Chains
+from npistan._engine.stan.density import Density
+from npistan._engine.stan.program import Program
 from npistan._study.sections import Sampler
 
 SOURCE = """

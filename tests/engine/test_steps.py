@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from npistan._engine import steps
-from npistan._engine.curvature import Meter
-from npistan._engine.factor import Block, factor, inverse_root
-from npistan._engine.frame import Frame
-from npistan._engine.structure import Hints, Structure
+from npistan._engine.preconditioning import steps
+from npistan._engine.preconditioning.curvature import Meter
+from npistan._engine.preconditioning.factor import Block, factor, inverse_root
+from npistan._engine.preconditioning.frame import Frame
+from npistan._engine.preconditioning.structure import Hints, Structure
 
 K, N_BLOCKS = 6, 4
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from npistan._engine import stiffness
-from npistan._engine.frame import Frame
-from npistan._engine.record import Record
-from npistan._engine.structure import Hints, Structure
+from npistan._engine.preconditioning import stiffness
+from npistan._engine.preconditioning.frame import Frame
+from npistan._engine.preconditioning.structure import Hints, Structure
+from npistan._engine.sampling.record import Record
 
 N = 40
 

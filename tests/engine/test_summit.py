@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from npistan._engine.frame import Frame
-from npistan._engine.framing import Framing
-from npistan._engine.mode import Mode
-from npistan._engine.structure import Hints, Structure
-from npistan._engine.summit import N_PROBES, SHRINK, reach_summit
+from npistan._engine.preconditioning.frame import Frame
+from npistan._engine.preconditioning.framing import Framing
+from npistan._engine.preconditioning.mode import Mode
+from npistan._engine.preconditioning.structure import Hints, Structure
+from npistan._engine.preconditioning.summit import N_PROBES, SHRINK, reach_summit
 
 GROUPS, KNOTS, TRUTH = 20, 16, 0.3
 RNG = np.random.default_rng(0)

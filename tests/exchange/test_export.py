@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 
 import npistan
 from npistan._cli import build
-from npistan._engine.density import stan_json
+from npistan._engine.stan.density import stan_json
 from npistan._exchange.stan_csv import read_chains
 from tests.core.test_cmdstan import PROPHET, REAL, builds, prophet_inputs  # noqa: F401
 from tests.support import FILES, RELEASED, prepared, small_panel

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from npistan._engine.framing import Framing
-from npistan._engine.structure import Hints
+from npistan._engine.preconditioning.framing import Framing
+from npistan._engine.preconditioning.structure import Hints
 
 N_BLOCKS = 60
 

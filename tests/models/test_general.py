@@ -8,8 +8,8 @@ from matplotlib import pyplot
 import npistan
 from npistan._checks.epidemics import Epidemics
 from npistan._checks.predictive import predict_hidden
-from npistan._engine.density import Density
-from npistan._engine.framed import frame_data, framed_program
+from npistan._engine.preconditioning.framed import frame_data, framed_program
+from npistan._engine.stan.density import Density
 from npistan._fit.forward import over_spans
 from npistan._model.notes import setup_notes
 from npistan._model.setup import set_up

@@ -8,9 +8,9 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from npistan import delays, priors
-from npistan._engine.density import Density
-from npistan._engine.framed import frame_data, framed_program
-from npistan._engine.framing import Framing
+from npistan._engine.preconditioning.framed import frame_data, framed_program
+from npistan._engine.preconditioning.framing import Framing
+from npistan._engine.stan.density import Density
 from npistan._panel.panel import changed
 from tests.models.reference import Reference
 from tests.support import PUBLISHED_FILES, prepared, small_panel

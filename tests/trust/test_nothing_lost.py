@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 import npistan
 from npistan import NpistanError, _cli
-from npistan._engine.chains import Chains
+from npistan._engine.sampling.chains import Chains
 from npistan._fit import fitting, folder
 from tests.support import QUICK, small_panel
 from tests.trust.conftest import CASES

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import npistan
-from npistan._engine.chains import Chains
+from npistan._engine.sampling.chains import Chains
 from npistan._fit.daily_mixing import DailyMixing, DailyRhat, daily_coordinates
 from npistan._fit.diagnostics import judge
 from tests.support import QUICK, prepared, small_panel

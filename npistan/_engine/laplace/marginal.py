@@ -1,0 +1,173 @@
+"""The posterior of the shared coordinates alone, from gradients at draws of the blocks.
+
+Its log density is a quadratic in what the blocks follow, plus a term of its own for each
+coordinate q: multiples of q, q**2, exp(q) and exp(2 q), and any kink. Those are the terms of a
+normal, lognormal, gamma, Laplace or bounded normal prior, so none is taken for a normal.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from npistan._engine.preconditioning.curvature import Gradient
+from npistan._engine.preconditioning.factor import inverse_root
+from npistan._engine.preconditioning.frame import Frame
+from npistan._engine.stan.program import Program
+
+DEEPEST = -8.0  # from the centre; further down a long tail, only its known slope counts
+MOST_EXPONENT = 4.0  # over the range of the draws; a wider coordinate gets a gentler rate
+MARGIN = 0.5  # of the draws' reach from their median: how much further the fit is trusted
+MOST_MISSING = 0.6  # the share of a precision that the blocks' unknown response may cancel
+LEAST_PRECISION = 0.25  # in the frame's raw variables
+WILD, MOST_WILD = 3.0, 0.1  # times the median squared error; and the share of probes, at most
+MOST_VALUES_AT_ONCE = 1_000_000
+PROGRAM = Program(
+    """
+data {
+  int k;
+  vector[k] centre, power, rate, jump, tail, lower_end, upper_end, wall, is_walled, linear;
+  matrix[k, k] precision;
+  matrix[k, 4] own;
+}
+parameters {
+  vector[k] q;
+}
+model {
+  vector[k] x = fmin(fmax(q - centre, lower_end), upper_end);
+  vector[k] below = fmin(q - centre - x, 0);
+  vector[k] above = fmax(q - centre - x, 0);
+  vector[k] followed = expm1(power .* x) ./ power;
+  target += dot_product(followed, linear - 0.5 * (precision * followed));
+  target += dot_product(own[ : , 1], x) + dot_product(own[ : , 2], square(x))
+            + dot_product(own[ : , 3], expm1(rate .* x))
+            + dot_product(own[ : , 4], expm1(2 * rate .* x));
+  target += dot_product(tail, below) - 0.5 * dot_product(jump, abs(q));
+  target += -dot_product(wall, square(above) + square(below) .* is_walled);
+}
+""",
+    "the approximation",
+)
+
+
+@dataclass(frozen=True)
+class Probes:
+    """The gradient in the shared coordinates, twice at each of many changes from the centre.
+
+    The blocks follow, and are drawn afresh each time. Arrays have a column for each change.
+    """
+
+    changes: np.ndarray
+    first: np.ndarray
+    second: np.ndarray
+
+
+def probe(
+    gradient: Gradient, frame: Frame, changes: np.ndarray, rng: np.random.Generator
+) -> Probes:
+    """Changes at which the model has no density are left out."""
+    frame, (k, n) = frame.given_shared(), changes.shape
+    both, size = np.tile(changes, 2), len(frame.centre)
+    slopes = []
+    for part in np.array_split(both, -(-2 * n * size // MOST_VALUES_AT_ONCE), axis=1):
+        raw = np.vstack([part, rng.normal(size=(size - k, part.shape[1]))])
+        values, own = zip(*map(gradient, frame.points(raw).T), strict=True)
+        found = frame.raw_gradient(np.transpose(own), raw)[0]
+        slopes.append(np.where(np.isfinite(values), found[:k], np.nan))
+    first, second = np.hsplit(np.hstack(slopes), 2)
+    good = np.isfinite(first + second).all(axis=0)
+    if good.mean() < 0.75:
+        raise ArithmeticError("the log density is not finite over much of the posterior")
+    return Probes(changes[:, good], first[:, good], second[:, good])
+
+
+def widened(probes: Probes, root: np.ndarray) -> np.ndarray:
+    """The root of the marginal's covariance, from that of a frame."""
+    missing = missing_information((probes.first - probes.second) / np.sqrt(2), root)
+    return root @ inverse_root(np.eye(len(root)) - root.T @ missing @ root, 1 - MOST_MISSING)
+
+
+@dataclass(frozen=True)
+class Marginal:
+    """``data`` is for ``PROGRAM``."""
+
+    data: dict[str, Any]
+    # By coordinate: the rms gradient that the fit leaves unexplained along it, times its sd. That
+    # is 0 if the blocks are normal and follow exactly, and the marginal has the assumed form.
+    unexplained: np.ndarray
+
+    @classmethod
+    def of(cls, probes: Probes, frame: Frame, jump: np.ndarray, tail: np.ndarray) -> "Marginal":
+        """Where the frame draws the blocks badly, gradients are wild. The worst are set aside."""
+        squares = (_least_squares(probes, frame, jump, tail)[1] ** 2).sum(axis=0)
+        kept = squares <= max(np.quantile(squares, 1 - MOST_WILD), WILD * np.median(squares))
+        x = probes.changes[:, kept]
+        tame = Probes(x, probes.first[:, kept], probes.second[:, kept])
+        data, errors = _least_squares(tame, frame, jump, tail)
+        middle, ends = np.median(x, axis=1), np.array([x.min(axis=1), x.max(axis=1)])
+        lower, upper = ends + MARGIN * (ends - middle)
+        is_open = (tail > 0) & (ends[0] < DEEPEST / 2)  # the draws have been down its tail
+        data |= {"lower_end": lower, "upper_end": upper, "wall": 2 / x.var(axis=1)}
+        data |= {"tail": tail * is_open, "is_walled": 1.0 - is_open}
+        return cls(data, np.sqrt((errors**2).mean(axis=1)))
+
+
+def _least_squares(
+    probes: Probes, frame: Frame, jump: np.ndarray, tail: np.ndarray
+) -> tuple[dict[str, Any], np.ndarray]:
+    """The coefficients, and each probe's error along each coordinate."""
+    x, k = probes.changes, len(jump)
+    centre, power = frame.centre[:k], frame.power[:, None]
+    followed, stretch = np.expm1(power * x) / power, np.exp(power * x)
+    covariance = np.atleast_2d(np.cov(followed))
+    known = tail[:, None] - jump[:, None] / 2 * np.sign(centre[:, None] + x)
+    slope = ((probes.first + probes.second) / 2 - known) / stretch
+    noise = (probes.first - probes.second) / stretch / np.sqrt(2)
+
+    rate = MOST_EXPONENT / x.max(axis=1, keepdims=True).clip(MOST_EXPONENT)
+    slopes = [np.ones_like(x), 2 * x, rate * np.exp(rate * x), 2 * rate * np.exp(2 * rate * x)]
+    terms = np.stack(slopes, axis=1) / stretch[:, None]  # the gradient is in ``followed``
+    own = _own_terms(slope, terms, np.vstack([np.ones(x.shape[1]), followed]), covariance)
+    rest = slope - np.einsum("it,itn->in", own, terms)
+    precision = _symmetric_slope(rest, followed, covariance)
+    linear = (rest + precision @ followed).mean(axis=1)
+    left = rest + precision @ followed - linear[:, None]
+
+    along = covariance / np.sqrt(np.diag(covariance))[:, None]
+    own[:, 0] += tail
+    whole = _symmetric_slope(slope + known / stretch, followed, covariance)
+    root = frame.root @ inverse_root(frame.root.T @ whole @ frame.root, LEAST_PRECISION)
+    precision -= missing_information(noise, root)
+    data = {"k": k, "centre": centre, "power": frame.power, "rate": rate[:, 0], "jump": jump}
+    data |= {"own": own, "linear": linear, "precision": precision}
+    return data, np.hypot(along @ left, along @ noise / np.sqrt(2))
+
+
+def _own_terms(
+    slope: np.ndarray, terms: np.ndarray, design: np.ndarray, metric: np.ndarray
+) -> np.ndarray:
+    """Each coordinate's coefficients, from what is not linear in its terms and in the slopes."""
+    linear = np.linalg.qr(design.T)[0]
+    scale = np.linalg.norm(terms, axis=2, keepdims=True)
+    curved = (terms - terms @ linear @ linear.T) / scale
+    turn, size, basis = np.linalg.svd(curved, full_matrices=False)
+    is_new = size > 1e-8  # the rest are linear, or repeat another
+    owner, basis = np.nonzero(is_new)[0], basis[is_new]
+    normal = metric[np.ix_(owner, owner)] * (basis @ basis.T)
+    weights = np.zeros(size.shape)
+    weights[is_new] = np.linalg.solve(normal, ((metric @ slope)[owner] * basis).sum(axis=1))
+    return np.einsum("its,is->it", turn, weights / np.where(is_new, size, 1)) / scale[..., 0]
+
+
+def _symmetric_slope(slope: np.ndarray, at: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """The symmetric precision that best explains the slopes."""
+    k = len(at)
+    fitted = -np.linalg.solve(covariance, np.cov(at, slope)[:k, k:])
+    return (fitted + fitted.T) / 2
+
+
+def missing_information(noise: np.ndarray, root: np.ndarray) -> np.ndarray:
+    """The gradient's variance over the blocks, by which a marginal is flatter (Louis, 1982)."""
+    raw, inverse = root.T @ noise, np.linalg.inv(root)
+    values, vectors = np.linalg.eigh(raw @ raw.T / raw.shape[1])
+    return inverse.T @ (vectors * values.clip(max=MOST_MISSING)) @ vectors.T @ inverse

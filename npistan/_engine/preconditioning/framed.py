@@ -1,0 +1,210 @@
+"""Wrapping a frame around a Stan program, so that any engine can sample in it.
+
+The parameters become local variables that are computed from one raw vector. The text depends on
+the program alone and the frame is data, so CmdStan compiles each model once.
+"""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from npistan._engine.preconditioning.frame import Frame
+from npistan._engine.preconditioning.structure import Hints
+from npistan._engine.stan.bounds import Bounds
+from npistan._engine.stan.density import Density
+from npistan._engine.stan.program import Declaration, Program
+from npistan._system import shipped
+
+# Further down a long tail, a value would round to its bound and lose its density. The model is
+# evaluated here instead, within 1e-11 of the bound, and the tail's known slope supplies the rest.
+FLOOR = -25.0
+
+DATA = """
+int frame_size, frame_n_shared, frame_n_blocks, frame_n_steps, frame_n_weights, frame_n_inputs;
+int frame_n_all, frame_n_bounded, frame_n_open, frame_n_kinks, frame_n_spare, frame_n_axes;
+matrix[frame_n_blocks + 1, frame_n_shared] frame_slopes;
+vector[frame_n_blocks + 1] frame_log_spread;
+matrix[frame_n_shared, frame_n_shared] frame_root;
+vector[frame_n_shared] frame_log_slope, frame_power, frame_tail, frame_tail_rate;
+array[frame_n_kinks] int frame_kink_at;
+matrix[frame_n_kinks, 3] frame_kink_curve;
+matrix[frame_n_shared, frame_n_kinks] frame_kink_follow;
+array[frame_n_axes] int frame_axis_at, frame_axis_scale;
+vector[frame_n_axes] frame_axis_share, frame_axis_mean;
+array[frame_size] int frame_block;
+vector[frame_size] frame_speed;
+array[frame_n_steps, 5] int frame_shape;
+vector[frame_n_weights] frame_weights;
+array[frame_n_inputs] int frame_inputs;
+vector[frame_n_all] frame_centre;
+array[frame_n_all] int frame_at;
+array[frame_n_bounded] int frame_bounded;
+vector[frame_n_bounded] frame_free_centre, frame_start, frame_width;
+vector[frame_n_bounded] frame_floor, frame_floor_slope;
+"""
+UNPACK = """
+vector[frame_n_shared] frame_turned = frame_root * head(frame_raw, frame_n_shared);
+vector[frame_n_shared + 1] frame_bent
+  = frame_round_kinks(frame_turned, frame_kink_at, frame_kink_curve, frame_kink_follow);
+frame_turned = head(frame_bent, frame_n_shared);
+vector[frame_n_shared] frame_squeeze = frame_tail .* exp(-frame_tail_rate .* frame_turned);
+vector[frame_n_shared] frame_shared = frame_turned + frame_tail - frame_squeeze;
+vector[frame_n_shared] frame_followed = expm1(frame_power .* frame_shared) ./ frame_power;
+vector[frame_size] frame_scaled
+  = frame_raw .* frame_speed .* exp(frame_log_spread + frame_slopes * frame_followed)[frame_block];
+if (frame_n_axes > 0) {
+  vector[frame_n_axes] frame_log_sd
+    = -log(1 + frame_axis_share .* expm1(-2 * frame_followed)[frame_axis_scale]) / 2;
+  vector[frame_n_axes] frame_sd = exp(frame_log_sd);
+  frame_scaled[frame_axis_at] = frame_scaled[frame_axis_at] .* frame_sd + frame_axis_mean
+    .* (square(frame_sd) - 1 - 2 * frame_axis_share .* frame_followed[frame_axis_scale]);
+  target += sum(frame_log_sd);
+}
+vector[frame_size + frame_n_spare] frame_x = frame_steps(frame_scaled, frame_shared,
+  frame_followed, frame_n_spare, frame_shape, frame_weights, frame_inputs);
+target += frame_bent[frame_n_shared + 1] + dot_product(frame_log_slope, frame_followed);
+target += sum(log1p(frame_tail_rate .* frame_squeeze));
+if (frame_n_bounded > 0) {
+  vector[frame_n_bounded] frame_free = frame_free_centre + frame_x[frame_bounded];
+  target += frame_bound_log_slope(frame_free, frame_n_open);
+  vector[frame_n_bounded] frame_kept = fmax(frame_free, frame_floor);
+  target += dot_product(frame_floor_slope, frame_free - frame_kept);
+  frame_x[(frame_size + frame_n_spare - frame_n_bounded + 1) : (frame_size + frame_n_spare)]
+    = frame_bound(frame_kept, frame_start, frame_width, frame_n_open);
+}
+"""
+CONVERT = {"vector": "{}", "row_vector": "({})'", "real": "to_array_1d({})"}
+CONSTRAINED = re.compile(r"\b(real|vector|row_vector|matrix)\s*<[^;{}]*?>(?=\s*[\w\[])")
+
+
+def split_parameters(program: Program) -> tuple[list[Declaration], list[Declaration]]:
+    """The parameters that a frame can carry, and those that stay as Stan declares them."""
+    declared = program.declared("parameters")
+
+    def plain(own: Declaration) -> bool:
+        words = set(re.findall(r"\w+", own.constraint))
+        flat = own.n_array_dims <= (own.type == "real")
+        simple = own.type in ("real", "vector", "row_vector", "matrix")
+        return simple and flat and not words & {"offset", "multiplier", *declared}
+
+    carried = [own for own in declared.values() if plain(own)]
+    return carried, [own for own in declared.values() if own not in carried]
+
+
+def framed_program(program: Program) -> Program:
+    """The same density over ``frame_raw`` and any parameters that the frame cannot carry."""
+    carried, others = split_parameters(program)
+    lines, start = [], "1"
+    for index, own in enumerate(carried):
+        size = " * ".join(f"({size})" for size in own.sizes) or "1"
+        run = f"min(frame_from_{index}, frame_n_all), {size}"
+        value = f"segment(frame_centre, {run}) + frame_x[segment(frame_at, {run})]"
+        if not own.sizes:
+            value = f"frame_centre[frame_from_{index}] + frame_x[frame_at[frame_from_{index}]]"
+        elif own.type == "matrix":
+            value = f"to_matrix({value}, {own.sizes[0]}, {own.sizes[1]})"
+        else:
+            value = CONVERT[own.type].format(value)
+        lines.append((f"int frame_from_{index} = {start};", f"{own.text} = {value};"))
+        start = f"frame_from_{index} + {size}"
+    blocks = program.blocks
+    local = "\n".join([*(line for _, line in lines), blocks.get("transformed parameters", "")])
+    local = re.sub(r"\bjacobian\s*\+=", "target +=", CONSTRAINED.sub(r"\1 ", local))
+    local = re.sub(r"\b(simplex|ordered|positive_ordered|unit_vector)\[", "vector[", local)
+    functions = (shipped("stan") / "functions/frame.stan").read_text(encoding="utf-8")
+    parts = {
+        "functions": blocks.get("functions", "") + functions,
+        "data": blocks.get("data", "") + DATA,
+        "transformed data": "\n".join([blocks.get("transformed data", ""), *(a for a, _ in lines)]),
+        "parameters": "vector[frame_size] frame_raw;" + "".join(f"\n{o.text};" for o in others),
+        "model": f"{UNPACK}{local}\n{blocks.get('model', '')}",
+    }
+    source = "".join(f"{name} {{\n{body}\n}}\n" for name, body in parts.items())
+    return Program(source, program.name)
+
+
+def carried_coordinates(density: Density) -> np.ndarray:
+    """Whether each unconstrained coordinate belongs to a parameter that a frame can carry."""
+    carried = np.zeros(density.size, bool)
+    for own in split_parameters(density.program)[0]:
+        carried[density.coordinates.get(own.name, slice(0))] = True
+    return carried
+
+
+def frame_data(density: Density, frame: Frame, hints: Hints) -> dict[str, Any]:
+    """The frame as Stan data. Coordinates outside it stay at their start.
+
+    ``frame_x`` holds the displacements, the steps' spare room, a 0, and the bounded values. Each
+    element of a parameter is its ``frame_centre`` plus the entry that ``frame_at`` names.
+    """
+    order, k = frame.structure.order, len(frame.root)
+    carried = carried_coordinates(density)
+    zero = len(order) + frame.n_spare + 1
+    centre, at = hints.start.copy(), np.full(density.size, zero)
+    centre[order], at[order] = frame.centre, np.arange(len(order)) + 1
+    centre, at = centre[carried], at[carried]
+    bounded, bounds = _bounds(density, carried, hints.tail[carried])
+    bounds |= {"frame_bounded": at[bounded], "frame_free_centre": centre[bounded]}
+    centre[bounded], at[bounded] = 0, zero + 1 + np.arange(len(bounded))
+    steps = [(step.rows.start, step.inputs, step.weights) for step in frame.steps]
+    shape = np.array([(first + 1, *weights.shape) for first, _, weights in steps], int).reshape(
+        -1, 3
+    )
+    sizes = np.c_[shape[:, 1] * shape[:, 2], shape[:, 2]]
+    slopes, kinks, funnels = frame.slopes, frame.kinks, frame.funnels
+    return {
+        "frame_size": len(order),
+        "frame_n_shared": k,
+        "frame_n_blocks": len(slopes),
+        "frame_n_steps": len(steps),
+        "frame_n_weights": sizes[:, 0].sum(),
+        "frame_n_inputs": sizes[:, 1].sum(),
+        "frame_n_all": carried.sum(),
+        "frame_n_spare": frame.n_spare + 1 + len(bounded),
+        "frame_n_kinks": len(kinks.at),
+        "frame_kink_at": kinks.at + 1,
+        "frame_kink_curve": np.c_[kinks.start, kinks.width, kinks.depth],
+        "frame_kink_follow": kinks.follow,
+        "frame_n_axes": len(funnels.at),
+        "frame_axis_at": funnels.at + 1,
+        "frame_axis_scale": funnels.scale + 1,
+        "frame_axis_share": funnels.share,
+        "frame_axis_mean": funnels.mean,
+        "frame_slopes": np.r_[slopes, np.zeros((1, k))],
+        "frame_log_spread": np.r_[frame.log_spread, 0],
+        "frame_root": frame.root,
+        "frame_tail": frame.tail,
+        "frame_tail_rate": frame.tail_rate,
+        "frame_power": frame.power,
+        "frame_log_slope": frame.block_sizes @ slopes,
+        "frame_speed": frame.speed,
+        "frame_block": frame.block_of + 1,
+        "frame_shape": np.c_[shape, sizes.cumsum(axis=0) - sizes + 1],
+        "frame_weights": np.concatenate([[], *(weights.ravel("F") for *_, weights in steps)]),
+        "frame_inputs": np.concatenate([[], *(inputs + 1 for _, inputs, _ in steps)]).astype(int),
+        "frame_centre": centre,
+        "frame_at": at,
+    } | bounds
+
+
+def _bounds(
+    density: Density, carried: np.ndarray, tail: np.ndarray
+) -> tuple[np.ndarray, dict[str, Any]]:
+    """Which carried coordinates have bounds, the open ones first, and their Stan data."""
+    names = [own.name for own in split_parameters(density.program)[0]]
+
+    def constrained(q: float) -> np.ndarray:
+        values = density.constrain(np.where(carried, q, 0.5))
+        return np.concatenate([values[name].ravel("F") for name in names if name in values])
+
+    bounds = Bounds.probed(constrained)
+    bounded = np.r_[np.flatnonzero(bounds.is_open), np.flatnonzero(bounds.is_closed)]
+    return bounded, {
+        "frame_n_bounded": len(bounded),
+        "frame_n_open": bounds.is_open.sum(),
+        "frame_floor": np.where(tail > 0, FLOOR, -1e300)[bounded],
+        "frame_floor_slope": tail[bounded] - 1,
+        "frame_start": bounds.start[bounded],
+        "frame_width": bounds.width[bounded],
+    }

@@ -1,0 +1,97 @@
+"""Rounding off the kink that a Laplace prior has at 0.
+
+A leapfrog step across a kink makes a large error in energy, so kinks force short steps. The curve
+``z + bend(z)`` is flatter near 0, in such a way that its log slope has the opposite kink, and the
+two cancel. One coordinate is bent after another, and the later ones follow each bend as far as
+they are correlated with it. That keeps a narrow ridge between them straight.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from npistan._engine.preconditioning.curvature import Gradient
+
+WIDTH = 1.0  # of a bend, in standard deviations given the coordinates before it
+NEAR = 1.0  # a kink is looked for in each coordinate that starts this close to 0
+LEAST_JUMP = 0.5
+
+
+def find_jumps(gradient: Gradient, x: np.ndarray, suspects: np.ndarray) -> np.ndarray:
+    """For each shared coordinate: how far the gradient drops at 0, or 0. It takes two gradients."""
+    k = len(suspects)
+    at = np.flatnonzero(suspects & (np.abs(x[:k]) < NEAR))
+    sides = np.array([x, x])
+    sides[:, at] = [[-1e-12], [1e-12]]
+    (low, before), (high, after) = map(gradient, sides)
+    jump = np.zeros(k)
+    jump[at] = (before - after)[at] if np.isfinite(low + high) else 0
+    return np.where(jump > LEAST_JUMP, jump, 0)
+
+
+@dataclass(frozen=True)
+class Kinks:
+    """One entry for each kink, in the order of bending. Changes have a column for each point."""
+
+    at: np.ndarray  # the shared coordinate
+    start: np.ndarray  # z at the frame's centre
+    width: np.ndarray
+    depth: np.ndarray  # the curve's slope at 0 is 1 - depth
+    follow: np.ndarray  # shared coordinate by kink: how far it moves with the bend
+
+    @classmethod
+    def of(cls, jump: np.ndarray, centre: np.ndarray, root: np.ndarray) -> "Kinks":
+        """The coordinates that lie closest to their kink come first, and get the widest bends."""
+        at = np.flatnonzero(jump)
+        at = at[np.argsort(np.abs(centre[at]) / np.linalg.norm(root[at], axis=1))]
+        lower = root @ np.linalg.qr(root[at].T)[0] if len(at) else root[:, :0]
+        lower[at] = np.tril(lower[at])
+        sd = np.diag(lower[at])
+        width = WIDTH * np.abs(sd)
+        # The density's jump is jump * (1 - depth) in z, and the log slope's is
+        # 2 depth / (width * (1 - depth)). They cancel at this depth.
+        depth = 1 - 2 / (1 + np.sqrt(1 + 2 * jump[at] * width))
+        return cls(at, _before_bend(centre[at], width, depth), width, depth, lower / sd)
+
+    def bent(self, change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The change from the centre after bending, and z at each kink."""
+        z = np.empty((len(self.at), change.shape[1]))
+        for j, (width, depth) in enumerate(zip(self.width, self.depth, strict=True)):
+            z[j] = self.start[j] + change[self.at[j]]
+            moved = _bend(z[j], width, depth) - _bend(self.start[j], width, depth)
+            change = change + self.follow[:, j, None] * moved
+        return change, z
+
+    def unbent(self, change: np.ndarray) -> np.ndarray:
+        """The inverse of :meth:`bent`."""
+        for j in reversed(range(len(self.at))):
+            curve = self.width[j], self.depth[j]
+            at_centre = _bend(self.start[j], *curve)
+            z = _before_bend(change[self.at[j]] + self.start[j] + at_centre, *curve)
+            change = change - self.follow[:, j, None] * (_bend(z, *curve) - at_centre)
+        return change
+
+    def log_slope(self, z: np.ndarray) -> np.ndarray:
+        return np.log1p(-self._dip(z)).sum(axis=0)
+
+    def gradient_before(self, slope: np.ndarray, z: np.ndarray) -> np.ndarray:
+        """From a gradient after bending: that before it, with the log slope's added."""
+        slope, dip = slope.copy(), self._dip(z)
+        own = np.sign(z) * dip / (1 - dip) / self.width[:, None]
+        for j in reversed(range(len(self.at))):
+            slope[self.at[j]] += own[j] - dip[j] * (self.follow[:, j] @ slope)
+        return slope
+
+    def _dip(self, z: np.ndarray) -> np.ndarray:
+        return self.depth[:, None] * np.exp(-np.abs(z) / self.width[:, None])
+
+
+def _bend(z: np.ndarray, width: np.ndarray, depth: np.ndarray) -> np.ndarray:
+    return depth * width * np.sign(z) * np.expm1(-np.abs(z) / width)
+
+
+def _before_bend(value: np.ndarray, width: np.ndarray, depth: np.ndarray) -> np.ndarray:
+    z = value
+    for _ in range(30):  # Newton's method, which approaches from the far side of 0
+        z = z - (z + _bend(z, width, depth) - value) / (1 - depth * np.exp(-np.abs(z) / width))
+    return z

@@ -1,0 +1,1 @@
+"""Stan text, and the two engines that run it."""
