@@ -38,7 +38,7 @@ def write(layout: str, n_regions: int, path: Path) -> None:
         columns |= {"cases": cases.ravel(), "deaths": rng.poisson(2, size)}
         table = pd.DataFrame(columns | {f"npi_{k}": rng.integers(0, 2, size) for k in range(8)})
     else:
-        from npistan._files.oxcgrt import INDICATORS
+        from npistan._files.publishers.oxcgrt import INDICATORS
 
         columns = {"CountryName": region, "CountryCode": region}
         columns["Date"] = np.tile(dates.strftime("%Y%m%d"), n_regions)

@@ -10,19 +10,22 @@ import numpy as np
 import pandas as pd
 
 from npistan._errors import NpistanError, listing, unknown
-from npistan._files import findings, gaps, join, names
 from npistan._files.account import Account, Source
-from npistan._files.block import Block
-from npistan._files.cells import fold
-from npistan._files.dates import iso
-from npistan._files.opening import open_table
-from npistan._files.oxcgrt import own_name
-from npistan._files.public import recognised
+from npistan._files.checking import findings, gaps
+from npistan._files.joining import join
+from npistan._files.joining.side import with_side
+from npistan._files.opening.trimming import open_table
+from npistan._files.publishers.oxcgrt import own_name
+from npistan._files.publishers.public import recognised
+from npistan._files.roles.side import read_side
+from npistan._files.roles.spells import is_list, read_list
+from npistan._files.roles.tidy import read_tidy
 from npistan._files.selection import prepared
-from npistan._files.side import read_side, with_side
-from npistan._files.spells import is_list, read_list
-from npistan._files.table import Table
-from npistan._files.tidy import read_tidy
+from npistan._files.tables import names
+from npistan._files.tables.block import Block
+from npistan._files.tables.cells import fold
+from npistan._files.tables.table import Table
+from npistan._files.values.dates import iso
 from npistan._panel.panel import BY_REGION, Panel, make_panel
 from npistan._study.data import Data
 

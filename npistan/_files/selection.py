@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from npistan._errors import NpistanError, listing, unknown
-from npistan._files import calendar, names
 from npistan._files.account import several
-from npistan._files.cells import fold
-from npistan._files.numbers import BLANKS
-from npistan._files.table import Table
+from npistan._files.tables import names
+from npistan._files.tables.cells import fold
+from npistan._files.tables.table import Table
+from npistan._files.timing import calendar
+from npistan._files.values.numbers import BLANKS
 from npistan._study.data import Data
 
 

@@ -6,7 +6,7 @@ import io
 import pandas as pd
 import pytest
 
-from npistan._files.opening import read_table
+from npistan._files.opening.trimming import read_table
 from npistan._files.read import read
 from tests.files.helpers import equal, noted, refusal, same, series
 

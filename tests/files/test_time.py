@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from npistan._files.read import read
-from npistan._files.weeks import Week
+from npistan._files.values.weeks import Week
 from tests.files.helpers import NAN, equal, noted, refusal, same, series
 
 DAILY = [21, 18, 24, 19, 22, 17, 20, 23, 18, 21]

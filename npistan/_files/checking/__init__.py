@@ -1,0 +1,1 @@
+"""Step 7: what is missing, odd or wrong in the joined data."""

@@ -1,0 +1,1 @@
+"""Step 6: the blocks of several tables become one."""

@@ -1,0 +1,1 @@
+"""Step 4: each column gets its role, and the table becomes a block."""

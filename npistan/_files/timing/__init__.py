@@ -1,0 +1,1 @@
+"""Step 5: the days that each row covers."""
