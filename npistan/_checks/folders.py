@@ -6,9 +6,9 @@ import pandas as pd
 
 from npistan._checks.plans import Folder, Plan, plan_path, progress
 from npistan._errors import NpistanError
-from npistan._output import write_text
-from npistan._runner.folder import read_record
-from npistan._runner.slurm import array_script
+from npistan._runner.folder import Task, read_record
+from npistan._runner.memory import job_gigabytes
+from npistan._runner.slurm import DEFAULT_TIME, array_script, write_script
 
 SUITES = ("analysis", "validation", "sensitivity", "design")
 
@@ -34,12 +34,14 @@ def sbatch(
     out: Folder,
     *,
     shards: int = 20,
-    time: str = "04:00:00",
+    time: str = DEFAULT_TIME,
     memory: str | None = None,
     options: tuple[str, ...] | list[str] = (),
     timeout: float | None = None,
 ) -> Path:
     """Write ``run.sbatch``, a Slurm job array for the plans in a folder, and return its path.
+
+    A ``run.sbatch`` that you have edited or written is kept, and the call fails.
 
     Parameters
     ----------
@@ -47,16 +49,19 @@ def sbatch(
         The jobs of the array, each with one core; at most one for each fit, and as many as
         Slurm takes.
     time, memory
-        The limits of each job, in Slurm's forms. The memory is 4G unless it, or an option such
-        as ``mem-per-cpu``, is given.
+        The limits of each job, in Slurm's forms. Unless it or an option such as ``mem-per-cpu``
+        is given, the memory is 4G, or 8G with the ``cmdstan`` engine.
     options
-        Further options of ``sbatch``, such as ``"partition=short"``.
+        Further options of ``sbatch``, such as ``"partition=short"``. With ``"array=%5"``,
+        five jobs run at once.
     timeout
         Seconds after which a single fit is stopped.
     """
     folder = Path(out).absolute()
-    shards = min(shards, status(folder)["key"].nunique())
-    write_text(folder / "run.sbatch", array_script(folder, shards, time, memory, options, timeout))
+    tasks = [Task.within(folder, key) for key in status(folder)["key"].unique()]
+    needs = {"fits": len(tasks), "gigabytes": job_gigabytes(tasks)}
+    script = array_script(folder, shards, time, memory, options, timeout, **needs)
+    write_script(folder / "run.sbatch", script)
     (folder / "logs").mkdir(exist_ok=True)
     return folder / "run.sbatch"
 
