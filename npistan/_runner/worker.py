@@ -21,6 +21,8 @@ from npistan._errors import NpistanError
 from npistan._runner.folder import Task
 
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+SECONDS_TO_START = 600  # imports from a busy network file system can take minutes
+TIMED, UNTIMED = "timed\n", "untimed\n"
 
 
 class Worker:
@@ -53,11 +55,19 @@ class Worker:
         if self._process is None or self._process.poll() is not None:
             self._start()
         assert self._process and self._process.stdin
-        if self._replies.get() and not self.stopped:  # it is ready: imports are not timed
+        try:
+            is_ready = self._replies.get(timeout=SECONDS_TO_START)
+        except queue.Empty:
+            self._discard()
+            return "crashed", (
+                f"Its process did not start within {SECONDS_TO_START:g} s. Run `npistan doctor` "
+                "on that machine."
+            )
+        if is_ready and not self.stopped:
             with suppress(OSError):
                 print(json.dumps(str(task.path)), file=self._process.stdin, flush=True)
             try:
-                if reply := self._replies.get(timeout=timeout):
+                if reply := self._reply(timeout):
                     message = json.loads(reply)
                     return ("failed", message) if message else None
             except queue.Empty:
@@ -66,6 +76,16 @@ class Worker:
         code = self._discard()
         how = signal.strsignal(-code) if code < 0 else f"exit code {code}"
         return "crashed", f"Its process ended ({how}). See its log.txt; it may need more memory."
+
+    def _reply(self, left: float | None) -> str:
+        """Raises ``queue.Empty`` when the seconds that are ``left`` have been spent on the task."""
+        reply = TIMED
+        while reply in (TIMED, UNTIMED):
+            is_timed, began = reply == TIMED, time.monotonic()
+            reply = self._replies.get(timeout=left if is_timed else None)
+            if is_timed and left is not None:
+                left = max(left - (time.monotonic() - began), 0)
+        return reply
 
     def _start(self) -> None:
         self._discard()
@@ -109,9 +129,21 @@ def _forward(lines: IO[str], to: "queue.SimpleQueue[str]") -> None:
     to.put("")
 
 
-def _listen(requests: "queue.SimpleQueue[str]") -> None:
+class _Clock(logging.Handler):
+    """Tells the parent of log records with a ``timed`` attribute, as those around compiling."""
+
+    def __init__(self, replies: IO[str]) -> None:
+        super().__init__()
+        self._replies = replies
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if hasattr(record, "timed"):
+            self._replies.write(TIMED if record.timed else UNTIMED)
+
+
+def _listen(pipe: IO[str], requests: "queue.SimpleQueue[str]") -> None:
     """The pipe closes when the parent dies. Its locks are then free, so this work must stop."""
-    _forward(os.fdopen(os.dup(0)), requests)
+    _forward(pipe, requests)
     if hasattr(os, "killpg"):
         os.killpg(os.getpid(), signal.SIGKILL)
     os._exit(1)
@@ -120,14 +152,20 @@ def _listen(requests: "queue.SimpleQueue[str]") -> None:
 def _serve(name: str) -> None:
     replies = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)
-    requests: queue.SimpleQueue[str] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    # On Windows, loading a library such as SciPy's hangs while a thread waits on standard input
+    # (numpy#24290). So the pipe is moved off it, and is read only after the first imports.
+    pipe = os.fdopen(os.dup(0))
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
     module, function = name.split(":")
     work = getattr(importlib.import_module(module), function)
+    requests: queue.SimpleQueue[str] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(pipe, requests), daemon=True).start()
     gc.freeze()  # or every full collection would look through the libraries again
     faulthandler.enable()
     logging.raiseExceptions = False
     logging.getLogger("npistan").addHandler(logging.StreamHandler())
+    logging.getLogger("npistan").addHandler(_Clock(replies))
     logging.getLogger("npistan").setLevel(logging.INFO)
     print("ready", file=replies)
     while request := requests.get():

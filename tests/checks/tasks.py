@@ -37,12 +37,22 @@ def wait_for(condition):
     raise AssertionError("it never happened")
 
 
+def compile_program(name):
+    from npistan._engine.stan.cmdstan import Program, executable
+
+    executable(Program(f"// {name}"))
+
+
 def work(path):
     with (path / "starts").open("a") as file:
         print(os.getpid(), os.getppid(), file=file)
     print("noise on standard output, from Zlín", flush=True)
     order = (path / "order").read_text()
-    if order.startswith("wait"):
+    if order.startswith("compile"):
+        compile_program(path.name)
+    if order == "read":
+        assert os.path.samestat(os.fstat(0), Path(os.devnull).stat())
+    if "wait" in order:
         wait_for((path.parents[1] / "go").exists)
     if order == "crash":
         os.kill(os.getpid(), signal.SIGKILL)

@@ -6,6 +6,8 @@ import json
 import logging
 import os
 import re
+import shutil
+import subprocess
 import tempfile
 import threading
 from collections.abc import Iterator, Mapping
@@ -64,7 +66,7 @@ def executable(program: Program) -> Path:
         return path
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with _taking_turns(path.with_name("lock")):
+        with _untimed(program), _taking_turns(path.with_name("lock")):
             if not path.is_file():
                 _compile(program, path)
     except OSError as error:
@@ -72,6 +74,14 @@ def executable(program: Program) -> Path:
             f"Cannot compile into {path.parent}: {error}. Set NPISTAN_CACHE to a writable folder."
         ) from error
     return path
+
+
+@contextlib.contextmanager
+def _untimed(program: Program) -> Iterator[None]:
+    """The records' ``timed`` stops and restarts the clock of a fit that has a time limit."""
+    log.info("Compiling %s with CmdStan; this happens once.", program.name, extra={"timed": False})
+    yield
+    log.info("Compiled %s.", program.name, extra={"timed": True})
 
 
 @contextlib.contextmanager
@@ -87,7 +97,6 @@ def _taking_turns(path: Path) -> Iterator[None]:
 
 
 def _compile(program: Program, path: Path) -> None:
-    log.info("Compiling %s with CmdStan; this happens once.", program.name)
     with tempfile.TemporaryDirectory(dir=path.parent, prefix="build") as build, _quiet():
         source = Path(build, "model.stan")
         source.write_text(program.source, encoding="utf-8")
@@ -102,14 +111,30 @@ def _compile(program: Program, path: Path) -> None:
 
 
 def _build(source: Path) -> str:
+    variables = {"STANCFLAGS": _stanc_flags(source)}
     try:
-        return cmdstanpy.compile_stan_file(source)
+        return cmdstanpy.compile_stan_file(source, cpp_options=variables)
     except ValueError as error:
         if not re.search(f"{READ_ONLY}|{STALE_HEADER}", str(error)):
             raise
     # make keeps a precompiled header for each version of the compiler in CmdStan's own folder.
     log.info("Compiling again without CmdStan's precompiled header, which takes longer.")
-    return cmdstanpy.compile_stan_file(source, cpp_options={"PRECOMPILED_HEADERS": "false"})
+    variables["PRECOMPILED_HEADERS"] = "false"
+    return cmdstanpy.compile_stan_file(source, cpp_options=variables)
+
+
+def _stanc_flags(source: Path) -> str:
+    """cmdstanpy sets ``STANCFLAGS`` on make's command line, which overrides ``make/local``.
+
+    So make is asked for the installation's flags, and they go on the command line too.
+    """
+    make, flags = os.environ.get("MAKE") or shutil.which("mingw32-make") or "make", ""
+    with contextlib.suppress(OSError):  # cmdstanpy reports a missing make
+        asked = subprocess.run(
+            [make, "print-STANCFLAGS"], cwd=installation()[0], capture_output=True, text=True
+        )
+        flags = " ".join(re.findall(r"^STANCFLAGS = (.*)", asked.stdout, re.MULTILINE))
+    return flags if "--filename-in-msg" in flags else f"--filename-in-msg={source.name} {flags}"
 
 
 def _advice(console: str) -> str:
