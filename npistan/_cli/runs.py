@@ -55,6 +55,9 @@ def _runner(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
     ] = None,
+    insecure_scheduler: Annotated[
+        bool, typer.Option("--insecure-scheduler", help="Allow a --scheduler without TLS.")
+    ] = False,
     cluster: Annotated[
         str | None, typer.Option(metavar="slurm|pbs|sge", help="Start Dask workers as batch jobs.")
     ] = None,
@@ -74,6 +77,7 @@ def _runner(
         "timeout": timeout,
         "shard": shard.split("/") if shard else None,
         "scheduler": scheduler,
+        "security": False if insecure_scheduler else None,
         "cluster": cluster,
         "cluster_options": settings,
     }
@@ -158,7 +162,7 @@ def sbatch(
     shards: Annotated[int, typer.Option(metavar="N", help="Jobs in the array.")] = 20,
     time: Annotated[str, typer.Option(metavar="LIMIT", help="For each job.")] = "04:00:00",
     memory: Annotated[
-        str | None, typer.Option(metavar="SIZE", help="For each job. Default: 4G.")
+        str | None, typer.Option(metavar="SIZE", help="For each job. Default: 4G; 8G with cmdstan.")
     ] = None,
     option: Annotated[
         list[str] | None,

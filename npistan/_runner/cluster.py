@@ -2,14 +2,15 @@
 
 import logging
 import math
+import os
 import re
 import shlex
 import signal
 import sys
 import time
 import uuid
-from collections.abc import Generator, Mapping
-from contextlib import ExitStack
+from collections.abc import Generator, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,8 @@ from npistan._runner.attend import attend
 from npistan._runner.batch import Batch
 from npistan._runner.folder import Task
 from npistan._runner.locks import locked
+from npistan._runner.memory import GIGABYTES, job_gigabytes
+from npistan._runner.security import ENCRYPTED, KEYS, check_address, temporary_keys
 from npistan._runner.settings import Runner
 from npistan._runner.slurm import MEMORY_OPTIONS
 from npistan._runner.worker import Worker
@@ -26,10 +29,12 @@ from npistan._runner.worker import Worker
 DEFAULT_JOBS = 10
 CONNECT_TIMEOUT = 40
 SECONDS_BETWEEN_LOOKS = 0.1
-JOB: dict[str, Any] = {"cores": 1, "processes": 1, "memory": "4GB", "walltime": "04:00:00"}
+JOB: dict[str, Any] = {"cores": 1, "processes": 1, "walltime": "04:00:00"}
 BATCH_OPTIONS = ("connect_timeout", "log_directory", "n_workers")
 # Dask always serves some pages, by default on every interface.
 NO_DASHBOARD = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+NO_PAGES: dict[str, Any] = {"distributed.scheduler.http.routes": []}
+NO_WORKER_DASHBOARD = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 INSTALL = 'In the source folder, run: pip install ".[cluster]"'
 log = logging.getLogger("npistan")
 
@@ -40,22 +45,17 @@ def on_dask(
     """Yield tasks as they end. Dask hands the task of a worker that dies to another."""
     if not find_spec("distributed") or (runner.cluster and not find_spec("dask_jobqueue")):
         raise NpistanError(f"Dask is missing. {INSTALL}")
-    from distributed import Client, KilledWorker, as_completed
+    from distributed import KilledWorker, as_completed
 
     with ExitStack() as stack:
         where, batch = runner.scheduler, None
         if runner.cluster:
             logs = _log_folder(runner, next(iter(pending)).path.parents[1])
-            where = stack.enter_context(batch_cluster(runner, str(logs)))
+            where = stack.enter_context(batch_cluster(runner, str(logs), job_gigabytes(pending)))
             most = runner.workers or int(_number(runner, "n_workers", 0)) or DEFAULT_JOBS
             timeout = _number(runner, "connect_timeout", CONNECT_TIMEOUT) or math.inf
             batch = stack.enter_context(Batch(where, runner.cluster, logs, most, timeout))
-        try:
-            client = stack.enter_context(Client(where, set_as_default=False))
-        except (OSError, ValueError) as error:
-            raise NpistanError(
-                f"Cannot reach a Dask scheduler at {where}: {error} Check the address."
-            ) from error
+        client = stack.enter_context(_connect(where, runner))
         if not batch and not client.nthreads():
             log.warning("The Dask scheduler at %s has no workers yet. Waiting for one.", where)
         futures = {
@@ -86,17 +86,44 @@ def on_dask(
             yield task
 
 
-def batch_cluster(runner: Runner, logs: str) -> Any:
-    """A dask-jobqueue cluster that has submitted no job yet."""
-    kind = getattr(_jobqueue(), f"{str(runner.cluster).upper()}Cluster")
+def _connect(where: Any, runner: Runner) -> Any:
+    from distributed import Client
+
     try:
-        return kind(**_cluster_options(runner, logs))
-    except ImportError as error:
-        raise NpistanError(f"Dask's TLS needs the package cryptography. {INSTALL}") from error
-    except (TypeError, ValueError, RuntimeError, OSError, AttributeError) as error:
+        if runner.scheduler:
+            check_address(runner.scheduler, runner.security)
+        return Client(where, security=runner.security or None, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        keys = f" It needs its keys too. {KEYS}" * str(where).startswith(ENCRYPTED)
         raise NpistanError(
-            f"Cannot set up the {runner.cluster} cluster: {error} Check the cluster options."
+            f"Cannot reach a Dask scheduler at {where}: {error} Check the address.{keys}"
         ) from error
+
+
+@contextmanager
+def batch_cluster(runner: Runner, logs: str, gigabytes: int = GIGABYTES) -> Iterator[Any]:
+    """A dask-jobqueue cluster that has submitted no job yet."""
+    import dask.config
+
+    kind = getattr(_jobqueue(), f"{str(runner.cluster).upper()}Cluster")
+    with ExitStack() as stack:
+        try:
+            options = _cluster_options(runner, logs, gigabytes)
+            if options["security"] is True:
+                keys = Path(options["shared_temp_directory"])
+                options["security"] = stack.enter_context(temporary_keys(keys))
+            elif not options["security"]:
+                log.warning("Without TLS, anyone on the network can run code as you through Dask.")
+            has_dashboard = options["scheduler_options"].get("dashboard") is not False
+            with dask.config.set({} if has_dashboard else NO_PAGES):
+                cluster = stack.enter_context(kind(**options))
+        except ImportError as error:
+            raise NpistanError(f"Dask's TLS needs the package cryptography. {INSTALL}") from error
+        except (TypeError, ValueError, RuntimeError, OSError, AttributeError) as error:
+            raise NpistanError(
+                f"Cannot set up the {runner.cluster} cluster: {error} Check the cluster options."
+            ) from error
+        yield cluster
 
 
 def _jobqueue() -> Any:
@@ -113,12 +140,13 @@ def _jobqueue() -> Any:
     return dask_jobqueue
 
 
-def _cluster_options(runner: Runner, logs: str) -> dict[str, Any]:
+def _cluster_options(runner: Runner, logs: str, gigabytes: int) -> dict[str, Any]:
     """The user's options, over those in Dask's configuration, over defaults."""
     import dask.config
     from dask.utils import parse_bytes
 
-    options = JOB | {k: v for k, v in runner.cluster_options.items() if k not in BATCH_OPTIONS}
+    options: dict[str, Any] = JOB | {"memory": f"{gigabytes}GB"}
+    options |= {k: v for k, v in runner.cluster_options.items() if k not in BATCH_OPTIONS}
     section = f"jobqueue.{options.get('config_name', runner.cluster)}"
 
     def given(*names: str) -> Any:
@@ -131,12 +159,16 @@ def _cluster_options(runner: Runner, logs: str) -> dict[str, Any]:
         ("job_extra_directives", "job_extra"),
         ("job_script_prologue", "env_extra"),
         ("job_directives_skip", "header_skip"),
+        ("worker_extra_args", "extra"),
     ):
         lines = given(*names) or []
         options[names[0]] = [lines] if isinstance(lines, str) else list(lines)
     options["python"] = given("python") or shlex.quote(sys.executable)
-    options["shared_temp_directory"] = given("shared_temp_directory") or logs  # for TLS keys
-    options["security"] = options.get("security") or None
+    options["worker_extra_args"][:0] = NO_WORKER_DASHBOARD  # the user's come later, and win
+    keys = os.path.expandvars(given("shared_temp_directory") or "")
+    options["shared_temp_directory"] = str(Path(keys or logs).expanduser().absolute())
+    security = options.get("security")
+    options["security"] = None if security is False else security or True
     scheduler = dict(given("scheduler_options") or {})
     asked = scheduler.get("dashboard_address") or scheduler.get("dashboard")
     loopback = {"dashboard_address": NO_DASHBOARD["dashboard_address"]}

@@ -18,14 +18,19 @@ class Runner(Settings):
     workers
         How many fits run at once: local processes, or the batch jobs of ``cluster``.
     timeout
-        Seconds after which a fit is stopped and recorded as timed out.
+        Seconds after which a fit is stopped and recorded as timed out. Compiling does not count.
     shard
         ``(i, n)`` runs the i-th of n parts, counted from 1, as one job of an array does.
     scheduler
-        The address of a Dask scheduler whose workers see the run folder.
+        The address of a Dask scheduler whose workers see the run folder. Unless it is on
+        loopback, it must use TLS.
+    security
+        The keys for ``scheduler``, such as ``client.security``; by default those in Dask's
+        configuration. False allows a scheduler without TLS.
     cluster, cluster_options
         Start Dask workers as batch jobs; the options are those of dask-jobqueue's clusters,
         and ``connect_timeout``, the seconds in which a job that has started must connect.
+        Their connections use TLS, with keys that are made for the run.
     plan_only
         Write the plan and the data to the folder and fit nothing; see :func:`npistan.resume`.
 
@@ -39,6 +44,7 @@ class Runner(Settings):
     timeout: PositiveFloat | None = None
     shard: tuple[int, int] | None = None
     scheduler: str | None = None
+    security: Any = Field(default=None, repr=False)
     cluster: Literal["slurm", "pbs", "sge"] | None = None
     cluster_options: dict[str, Any] = Field(default_factory=dict)
     plan_only: bool = False
@@ -58,6 +64,10 @@ class Runner(Settings):
             raise ValueError("There is no shard {}/{}. Shards count from 1/N.".format(*self.shard))
         if self.scheduler and self.cluster:
             raise ValueError("Give a scheduler or a cluster, not both.")
+        if self.security is not None and not self.scheduler:
+            raise ValueError("Security needs a scheduler. A cluster has its own option security.")
+        if self.security is True:
+            raise ValueError("Give the scheduler's keys as security, such as client.security.")
         if self.cluster_options and not self.cluster:
             raise ValueError("Cluster options need a cluster. Choose slurm, pbs or sge.")
         return self

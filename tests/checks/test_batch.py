@@ -3,15 +3,19 @@
 import logging
 import os
 import signal
+import stat
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from urllib.error import HTTPError
+from urllib.request import urlopen
 
 import pytest
 
 from npistan import NpistanError, Runner
 from npistan._runner import batch
 from npistan._runner.cluster import _jobqueue, batch_cluster
+from npistan._runner.folder import write_record
 from npistan._runner.run import run
 from tests.checks import mock_scheduler
 from tests.checks.suites import PLAN, run_suite
@@ -118,7 +122,7 @@ def test_a_job_that_reaches_its_time_limit_is_replaced(site):
     site.tasks = make(site.out, a="wait")
     (task,) = site.tasks
     with ThreadPoolExecutor(1) as thread:
-        ended = thread.submit(site.run, "runs", "pbs", security=True)
+        ended = thread.submit(site.run, "runs", "pbs")
         try:
             wait_for(lambda: starts(task) or ended.done())
             mock_scheduler.cancel(site.home, ["1"])
@@ -172,10 +176,42 @@ def test_the_schedulers_pages_stay_on_loopback(tmp_path):
         options = cluster.scheduler_spec["options"]
         assert (options["dashboard"], options["dashboard_address"]) == (False, "127.0.0.1:0")
         assert cluster.scheduler.http_server.address == "127.0.0.1"
+        assert "--no-dashboard --dashboard-address 127.0.0.1:0" in cluster.job_script()
+        with pytest.raises(HTTPError, match="404"):
+            urlopen(f"http://127.0.0.1:{cluster.scheduler.http_server.port}/json/identity.json")
+
+
+def test_only_the_holder_of_the_runs_keys_can_connect_and_they_end_with_it(tmp_path):
+    from distributed import Client, Security
+
+    with batch_cluster(Runner(cluster="slurm", cluster_options=LOOPBACK), str(tmp_path)) as cluster:
+        address, (folder,) = cluster.scheduler_address, tmp_path.iterdir()
+        assert address.startswith("tls://127.0.0.1")
+        modes = [stat.S_IMODE(path.stat().st_mode) for path in (folder, *folder.iterdir())]
+        assert modes == [0o700, 0o600, 0o600]
+        Client(address, security=cluster.security, set_as_default=False).close()
+        other = Security.temporary()
+        other.tls_ca_file = cluster.security.tls_ca_file  # it is the scheduler that must refuse
+        with pytest.raises(OSError):
+            Client(address, security=other, timeout=1, set_as_default=False)
+    assert not list(tmp_path.iterdir())
+
+
+def test_tls_is_off_only_on_request(tmp_path, caplog):
+    assert "tcp://127.0.0.1" in "".join(script(tmp_path, "slurm", security=False))
+    assert "Without TLS" in caplog.text
+
+
+def test_jobs_that_may_compile_get_more_memory(site):
+    for task in site.tasks:
+        write_record(task.path / "job.json", {"study": '[sampler]\nengine = "cmdstan"'})
+    with pytest.raises(NpistanError, match="refused"):
+        site.run("refused")
+    assert "--mem=8G" in (site.home / "1.sh").read_text()
 
 
 def test_tls_without_its_package_says_what_to_install(tmp_path, monkeypatch):
     for name in ["cryptography", *(n for n in sys.modules if n.startswith("cryptography."))]:
         monkeypatch.setitem(sys.modules, name, None)
     with pytest.raises(NpistanError, match=r"cryptography.*pip install"):
-        script(tmp_path, "slurm", security=True)
+        script(tmp_path, "slurm")

@@ -15,8 +15,11 @@ import psutil
 import pytest
 
 from npistan import NpistanError, Runner
+from npistan._runner import worker
 from npistan._runner.run import run
+from npistan._runner.security import check_address
 from tests.checks.tasks import WORK, make, starts, wait_for
+from tests.cmdstan import mock
 
 ONE = Runner(workers=1)
 
@@ -66,6 +69,35 @@ def test_a_task_that_times_out_is_stopped_and_the_rest_go_on(tmp_path):
     run(tasks, WORK, Runner(workers=1, timeout=3))
     assert states(tasks) == ["timed out", "done"]
     assert has_ended(starts(next(iter(tasks)))[0][0])
+
+
+def test_compiling_does_not_count_against_the_time_limit(tmp_path, monkeypatch):
+    builds = mock(tmp_path / "cmdstan")
+    monkeypatch.setenv("CMDSTAN", str(tmp_path / "cmdstan"))
+    monkeypatch.setenv("NPISTAN_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("PAUSE", "sleep 3")
+    monkeypatch.syspath_prepend(tmp_path)
+    imports = "import npistan._engine.stan.cmdstan\nfrom tests.checks.tasks import work\n"
+    (tmp_path / "compiling.py").write_text(imports)
+    tasks = make(tmp_path, a="compile", b="compile, then wait")
+    run(tasks, "compiling:work", Runner(workers=1, timeout=2))
+    assert states(tasks) == ["done", "timed out"] and len(builds()) == 2
+
+
+def test_a_process_that_never_gets_ready_is_given_up(tmp_path, monkeypatch):
+    (tmp_path / "stuck.py").write_text("import time\ntime.sleep(60)\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(worker, "SECONDS_TO_START", 0.5)
+    (task,) = tasks = make(tmp_path, a="")
+    run(tasks, "stuck:work", ONE)
+    assert states(tasks) == ["crashed"] and "did not start" in task.progress()["message"]
+
+
+def test_no_thread_waits_on_a_tasks_standard_input(tmp_path):
+    """On Windows, that would hang the loading of libraries."""
+    tasks = make(tmp_path, a="read")
+    run(tasks, WORK, ONE)
+    assert states(tasks) == ["done"]
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
@@ -162,6 +194,38 @@ def test_dask_survives_the_death_of_a_worker(tmp_path, dask_cluster):
     assert (states(tasks), tries(tasks)) == (["done", "crashed", "done"], [2, 1, 1])
 
 
+def test_a_scheduler_with_tls_takes_keys_from_the_runner_or_the_configuration(tmp_path):
+    from distributed import LocalCluster, Security
+
+    keys, pages = Security.temporary(), {"dashboard_address": "127.0.0.1:0"}
+    own = {"host": "127.0.0.1", "n_workers": 1, "processes": False, "protocol": "tls://"}
+    own |= {"worker_dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    with LocalCluster(security=keys, silence_logs=60, **own, **pages) as cluster:
+        runner, tasks = Runner(scheduler=cluster.scheduler_address), make(tmp_path, a="", b="")
+        first, second = ({task: name} for task, name in tasks.items())
+        with pytest.raises(NpistanError, match="needs its keys"):
+            run(first, WORK, runner)
+        run(first, WORK, runner.replace(security=keys))
+        client = {"cert": keys.tls_client_cert, "key": keys.tls_client_key}
+        tls = {"ca-file": keys.tls_ca_file} | {f"client.{k}": v for k, v in client.items()}
+        with dask.config.set({f"distributed.comm.tls.{k}": v for k, v in tls.items()}):
+            run(second, WORK, runner)
+    assert states(tasks) == ["done", "done"]
+
+
+def test_only_a_scheduler_on_this_machine_may_lack_tls(caplog):
+    """The addresses are only read as text."""
+    for address in ("tcp://node.invalid:8786", "node.invalid:8786", "ws://localhost.invalid"):
+        with pytest.raises(NpistanError, match=r"neither authenticated.*--insecure-scheduler"):
+            check_address(address, None)
+        check_address(address, False)
+    check_address("tls://node.invalid:8786", None)
+    assert not caplog.text
+    for address in ("tcp://127.0.0.1:8786", "localhost:8786", "tcp://[::1]:8786"):
+        check_address(address, None)
+        assert f"{address} has no TLS" in caplog.text
+
+
 def test_an_absent_scheduler_is_explained(tmp_path):
     with socket.socket() as closed, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
         closed.bind(("127.0.0.1", 0))
@@ -191,6 +255,7 @@ def test_a_log_takes_any_letter_in_any_locale(tmp_path, monkeypatch):
         ({"shard": (0, 4)}, "no shard 0/4"),
         ({"cluster": "slurm", "scheduler": "x"}, "not both"),
         ({"cluster_options": {"queue": "q"}}, "need a cluster"),
+        ({"cluster": "slurm", "security": False}, "needs a scheduler"),
         ({"workers": 0}, "workers"),
     ],
 )
