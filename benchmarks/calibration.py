@@ -44,11 +44,17 @@ def small_study(model: str) -> npistan.Study:
         terms = {"incomplete_days": False, "background": False}
         options = {"lead_in": 0, "alarm_level": 100, "terms": terms}
         return npistan.study(
-            table, model=model, options=options, delays={"cases": delay}, priors=GENERAL_PRIORS
+            table,
+            model=model,
+            disease="covid-19",
+            options=options,
+            delays={"cases": delay},
+            priors=GENERAL_PRIORS,
         )
     return npistan.study(
         table,
         model=model,
+        disease="covid-19",
         options={"lead_in": 0},
         delays={"cases": delay},
         priors={

@@ -47,7 +47,7 @@ def simulated(
     )
     alpha = ALPHA / (3 if model == "random-walk" else 1)  # whose R0 is 1.35, and not 3.28
     given = {"alpha": alpha, "log_seed": log_seed}
-    return npistan.simulate(panel, given, seed=seed, model=model).study()
+    return npistan.simulate(panel, given, seed=seed, model=model, disease="covid-19").study()
 
 
 def main() -> None:

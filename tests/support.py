@@ -13,11 +13,13 @@ from npistan._model.grid import fitting_grid
 from npistan._model.setup import for_fitting, set_up
 from npistan._model.stan_data import fitting_density
 from npistan._model.start import hints
-from npistan._panel.panel import make_panel
+from npistan._panel.panel import Panel, make_panel
 
 FILES = sorted({path.rsplit("/", 1)[1][:-5] for path in npistan.models()["file"]})
 PUBLISHED_FILES = [name for name in FILES if name != "general"]
 RELEASED = sorted((Path(__file__).parent / "models/released").glob("*.stan"))  # as first shipped
+FIRST_WAVE = {"model": "default", "disease": "covid-19"}
+AS_FIRST_WAVE = ("--model", "default", "--disease", "covid-19")
 QUICK = {"chains": 2, "draws": 20, "warmup": 20}
 
 
@@ -45,8 +47,18 @@ def small_panel(regions=("North", "NA", "007"), n_days=42, weekly=False):
     return make_panel(regions, dates, counts, active, span=span, extra=extra)
 
 
+def first_wave(source, **changes):
+    """A study with the quickest model, and the disease that it was made for."""
+    return npistan.study(source, **FIRST_WAVE | changes)
+
+
+def small_study(*args, **options):
+    return first_wave(small_panel(*args, **options))
+
+
 def prepared(source, **changes):
-    setup = for_fitting(set_up(npistan.study(source, **changes)))
+    study = first_wave(source) if isinstance(source, Panel) else source
+    setup = for_fitting(set_up(npistan.study(study, **changes)))
     grid = fitting_grid(setup)
     density = fitting_density(setup, grid)
     return SimpleNamespace(

@@ -32,7 +32,14 @@ def estimate(folder: Path, world: str, seed: int, estimator: str) -> pd.DataFram
     else:
         own.table.to_csv(folder / "table.csv", index=False)
         own.side.to_csv(folder / "side.csv", index=False)
-        options = ["--cores", 1, *(["--side", folder / "side.csv"] * bool(side)), "--model"]
+        options = [
+            "--cores",
+            1,
+            "--disease",
+            "covid-19",
+            *(["--side", folder / "side.csv"] * bool(side)),
+            "--model",
+        ]
         options += ["general", "--approximate"] if model == "approximate" else [model]
         options += SHORT if model in ("default", "random-walk") else []
         cost, fit = measured_fit(str(folder / "table.csv"), folder / "fit", *options)

@@ -10,9 +10,8 @@ from npistan._analysis.planning import plan_analysis
 from npistan._checks.analysis_result import Analysis
 from npistan._checks.plans import Folder, plan_path
 from npistan._checks.suite import base_study, run_plans
-from npistan._errors import NpistanError, listing
-from npistan._model.catalog import find_model
-from npistan._model.defaults import complete, leaving_for
+from npistan._errors import NpistanError
+from npistan._model.defaults import leaving_for
 from npistan._model.notes import setup_notes
 from npistan._model.setup import for_fitting, set_up
 from npistan._output import write_text
@@ -21,9 +20,9 @@ from npistan._runner.folder import write_record
 from npistan._runner.settings import Runner
 from npistan._source.resolve import as_study
 from npistan._source.study import Study
-from npistan._study.diseases import COVID, disease_names, find_disease
+from npistan._study.study import DEFAULT_MODEL
 
-MODEL, REFITS = "general", 6
+REFITS = 6
 HEADING = "# The study of `npistan analyse`, which writes this file anew. Edit a copy.\n"
 log = logging.getLogger("npistan")
 
@@ -73,10 +72,9 @@ def analyse(
     if refits and given.sampler.approximate is False:
         raise NpistanError("These fits are all exact. Leave out --exact or --refits.")
     study = base_study(given, False, {})
-    _require_times(study)
     if not study.sampler.daily_draws:
         raise NpistanError("Holdouts need daily draws. Set sampler.daily_draws above 0.")
-    setup = for_fitting(set_up(study))
+    setup = for_fitting(set_up(study.replace(assume_covid=False)))
     if setup.model.header.effects == "additive":
         raise NpistanError(
             "Additive effects are positive by construction, so none could fail its checks. "
@@ -98,34 +96,13 @@ def analyse(
 def _chosen(study: Study, model_is_given: bool) -> Study:
     """With the model and the grid of an analysis, where the study leaves them open."""
     if study.model == "default" and not model_is_given:
-        if "model" in study.model_fields_set:
-            log.warning("Fitting the model %s. For the study's own, pass --model default.", MODEL)
-        study = study.change(**leaving_for(study, MODEL))
+        log.warning(
+            "Fitting the model %s. For the study's own, pass --model default.", DEFAULT_MODEL
+        )
+        study = study.change(**leaving_for(study, DEFAULT_MODEL))
     if not {"grid", "analyses"} & study.checks.model_fields_set:
         study = study.change(checks={"grid": "short"})
     return study
-
-
-def _require_times(study: Study) -> None:
-    """COVID-19's values count as assumed even if a file restates them, as those of `init` do."""
-    if study.disease:
-        return
-    covid, used = find_disease(COVID), complete(study, find_model(study.model))
-
-    def is_covid(own: Any, usual: Any) -> bool:
-        return usual is not None and own.replace(days=None) == usual.replace(days=None)
-
-    keys = ["generation_interval"] * is_covid(used.generation_interval, covid.generation_interval)
-    keys += [
-        f"delays.{name}"
-        for name in study.panel().outcomes
-        if name not in study.delays or is_covid(study.delays[name], covid.delays.get(name))
-    ]
-    if keys:
-        raise NpistanError(
-            f"analyse assumes no disease. Pass --disease with one of {listing(disease_names())}; "
-            f"or give your own {listing(keys)} in a study file, which `npistan init` starts."
-        )
 
 
 def _write_study(study: Study, folder: Path) -> None:

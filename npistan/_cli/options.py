@@ -19,9 +19,12 @@ Source = Annotated[
     list[str], typer.Argument(metavar="STUDY", help="A named study, a study file or data files.")
 ]
 Out = Annotated[Path, _option("The folder for the results.", "DIR")]
-Model = Annotated[str | None, _option("A name from `npistan models`, or a Stan file.", "NAME")]
+Model = Annotated[
+    str | None, _option("A name from `npistan models`, or a Stan file. Default: general.", "NAME")
+]
 Disease = Annotated[
-    str | None, _option("Whose generation interval, delays and R0 to assume.", "NAME")
+    str | None,
+    _option("Whose generation interval, delays and R0 to use. Your own data need one.", "NAME"),
 ]
 Engine = Annotated[str | None, _option("Default: embedded.", "embedded|cmdstan")]
 Chains = Annotated[int | None, _option("Default: 4.")]

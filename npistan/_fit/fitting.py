@@ -126,7 +126,7 @@ def _fitted(study: Study, cores: int, folder: Path | None, daily_table: bool) ->
         density = fitting_density(setup, grid)
         if folder:
             n_daily, least = int(daily_coordinates(density).sum()), _first_draws(sampler)
-            require_room(folder, expected_size(setup, density.size, n_daily, least))
+            require_room(folder, expected_size(setup, density.size, n_daily, least), study)
         if sampler.approximate:
             draws, verdict, attrs = _approximately(setup, grid, density)
         else:

@@ -14,6 +14,7 @@ from npistan._fit.approximate import marked
 from npistan._fit.result import Fit
 from npistan._netcdf import netcdf_bytes
 from npistan._output import atomic, write_csv
+from npistan._source.study import Study
 from npistan._system import cache_folder
 
 # What is derived from a fit, and a text near its start that tells it from a user's own file.
@@ -31,7 +32,7 @@ START = 50_000  # bytes
 log = logging.getLogger("npistan")
 
 
-def require_room(folder: Path, size: int) -> None:
+def require_room(folder: Path, size: int, study: Study) -> None:
     """Try ``size`` bytes out, since free space shows neither quotas nor limits on a file's size."""
     nearest = next(p for p in (folder, *folder.absolute().parents) if os.access(p, os.F_OK))
     for path in (folder / name for name in ("fit.nc", *DERIVED) if nearest == folder):

@@ -11,7 +11,7 @@ import pandas as pd
 from npistan._engine.stan.program import Program
 from npistan._errors import NpistanError, unknown
 from npistan._model.header import Header, read_header
-from npistan._model.rewriting import with_prior_bounds, with_quick_counts
+from npistan._model.rewriting import with_prior_bounds, with_quick_counts, with_quick_shapes
 from npistan._output import write_text
 from npistan._system import shipped
 
@@ -33,6 +33,11 @@ class Model:
     def noise_on(self) -> str | None:
         """What ``noise_sd`` is the scale of: daily ``"growth"`` or ``"log_r"``, or a ``"walk"``."""
         return {"daily": self.header.noise_on, "walk": "walk"}.get(self.header.noise)
+
+
+def fitting_program(model: Model) -> Program:
+    """The program that a fit samples from, and so the one to compile ahead of it."""
+    return with_quick_shapes(model.program)
 
 
 def model_names() -> list[str]:

@@ -14,6 +14,7 @@ from npistan._panel.panel import Panel, changed
 from npistan._panel.periods import summed
 from npistan._panel.preprocess import mask, require, with_first_days
 from npistan._panel.recent import with_recent_counts, without_incomplete_days
+from npistan._source.resolve import require_disease
 from npistan._source.study import Study
 from npistan._study.prior_maths import encode
 
@@ -64,6 +65,7 @@ def set_up(study: Study, panel: Panel | None = None) -> Setup:
             )
         panel = changed(panel, dataset=panel.dataset.sel(outcome=wanted))
     study = complete(study, model)
+    require_disease(study, panel.outcomes)
     study, panel = with_terms(study, model.header, panel)
     setup = Setup(study, _within_priors(model, study), panel)
     options = setup.study.options

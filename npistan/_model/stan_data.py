@@ -6,11 +6,11 @@ import numpy as np
 
 from npistan._engine.stan.density import Density
 from npistan._errors import NpistanError
+from npistan._model.catalog import fitting_program
 from npistan._model.count_data import count_cells, count_data
 from npistan._model.grid import Grid
 from npistan._model.inputs import Inputs
 from npistan._model.prior_data import prior_data
-from npistan._model.rewriting import with_quick_shapes
 from npistan._model.setup import Setup
 from npistan._model.weekly_data import weekly_data
 from npistan._panel.panel import Panel
@@ -21,7 +21,7 @@ SINCE_CONTRACT_2 = ("n_early_days", "daily_weekday", "noise_cell", "step_edges",
 
 def fitting_density(setup: Setup, grid: Grid) -> Density:
     """The model with its data, in the form with the fastest gradient."""
-    return Density(with_quick_shapes(setup.model.program), stan_data(setup, grid))
+    return Density(fitting_program(setup.model), stan_data(setup, grid))
 
 
 def stan_data(setup: Setup, grid: Grid, scenario: Panel | None = None) -> dict[str, Any]:

@@ -15,10 +15,10 @@ from npistan._output import write_text
 from npistan._panel.panel import Panel
 from npistan._panel.warnings import design_warnings
 from npistan._settings import plain
-from npistan._source.study import Study
+from npistan._source.study import FORMAT, Study
 from npistan._study.data import Data
 from npistan._study.diseases import COVID, disease_names, find_disease
-from npistan._study.prior_maths import typical
+from npistan._study.sections import Sampler
 
 # Reading options worth knowing about, and what each is for.
 HINTS = {
@@ -50,7 +50,8 @@ def init(
     out
         The file to write. It must not exist. Paths in it are relative to it.
     disease
-        As in :class:`npistan.Study`. The file shows its values; by default those of COVID-19.
+        As in :class:`npistan.Study`. The file shows its values. Without it, the file cannot be
+        fitted until you name one there, or put in your own generation interval and delays.
 
     Returns
     -------
@@ -66,7 +67,7 @@ def init(
     data = Data(files=source, interventions=interventions, **options)
     panel = read_data(data)
     sections = [_opening(panel, study), _data(data, panel, path.parent), _disease(panel, study)]
-    sections.append(_rest(panel, study))
+    sections.append(_rest(panel))
     write_text(path, "\n".join(sections))
     return path
 
@@ -96,9 +97,7 @@ def _opening(panel: Panel, study: Study) -> str:
             *(f"Note: {note}" for note in panel.notes),
             *(f"Warning: {warning}" for warning in design_warnings(panel)),
         )
-        + '\nformat = 1\n# "npistan models" lists the others. For long or multi-wave data, or with '
-        'a side\n# table, choose "general": it allows for immunity, seasons and testing.\n'
-        'model = "default"\n'
+        + f'\nformat = {FORMAT}\n# "npistan models" lists the others.\nmodel = "{study.model}"\n'
         + _comment(f"One of {listing(disease_names())}. It supplies what this file does not set.")
         + (f'disease = "{study.disease}"\n' if study.disease else _example({"disease": COVID}))
     )
@@ -144,49 +143,50 @@ def _file_key(key: str, data: Data) -> str:
 
 
 def _disease(panel: Panel, study: Study) -> str:
-    disease = find_disease(study.disease)
-    known = {name: delay.replace(days=None) for name, delay in disease.from_infection().items()}
-    text = _comment(
-        f"Times are in days. The estimates depend on them, and the values below are for "
-        f"{disease.label}: replace or remove them for any other disease or time. A number fixes a "
-        f"quantity; a table gives it a prior. {disease.caveat}"
-    ) + tomli_w.dumps({"generation_interval": plain(study.generation_interval.replace(days=None))})
+    """The disease's values; without one, a form to fill in."""
+    if study.disease is None:
+        known = {}
+        text = _comment(
+            "Name the disease above, or put in its own times, in days, and remove each #."
+        ) + _example({"generation_interval": {"family": "gamma", "mean": 5, "sd": 2}})
+    else:
+        disease = find_disease(study.disease)
+        known = {name: own.replace(days=None) for name, own in disease.from_infection().items()}
+        interval = plain(study.generation_interval.replace(days=None))
+        text = _comment(
+            f"Times are in days. The estimates depend on them, and the values below are for "
+            f"{disease.label}: replace or remove them for any other disease or time. A number "
+            f"fixes a quantity; a table gives it a prior. {disease.caveat}"
+        ) + tomli_w.dumps({"generation_interval": interval})
     for outcome in panel.outcomes:
         text += "\n" + _comment(f"The delay from infection to {outcome}.")
         if outcome in known:
             text += tomli_w.dumps({"delays": {outcome: plain(known[outcome])}})
         else:
-            text += _comment("There is no default: put in your own values and remove each #.")
+            text += _comment("To give your own, put in its values and remove each #.")
             text += _example({"delays": {outcome: {"family": "gamma", "mean": 7, "sd": 3}}})
     return text
 
 
-def _rest(panel: Panel, study: Study) -> str:
-    from npistan._model.catalog import find_model
-    from npistan._study.sections import Sampler
-
-    noise_sd = find_model("default").header.priors["noise_sd"]
-    disease = find_disease(study.disease)
+def _rest(panel: Panel) -> str:
     return "\n".join(
         [
             "[effects]\n"
             + _comment("Named sets of NPIs to report. By default each NPI, and all together.")
             + (_example({"first two": panel.npis[:2]}) if len(panel.npis) > 1 else ""),
             "[priors]\n"
-            + _comment(
-                f"The mean R with no NPI in force, here for {disease.label}, and the sd of the "
-                "daily noise in growth, here for COVID-19 in 2020. Models with noise on R take "
-                "r_noise_sd, and the random walk takes walk_sd."
-            )
-            + _example({"r0_mean": round(typical(disease.r0), 2), "noise_sd": noise_sd}),
+            + _comment("The prior of each NPI's reduction in log R. The model supplies the others.")
+            + _example({"alpha": {"family": "normal", "mean": 0, "sd": 0.3}}).replace(
+                "[alpha]", "[priors.alpha]"
+            ),
             "[preprocess]\n"
             + _comment("Leave counts out until a region's total reaches a threshold.")
             + _example({"thresholds": dict.fromkeys(panel.outcomes, 10)}).replace(
                 "[thresholds]", "[preprocess.thresholds]"
             ),
             "[options]\n"
-            + _comment("Estimate a day-of-week effect in reporting.")
-            + _example({"weekday": True}),
+            + _comment("The day of the year on which R is highest in the north, if you know it.")
+            + _example({"season_peak": 15}),
             "[sampler]\n" + _example(Sampler().model_dump(include={"engine", "chains", "seed"})),
         ]
     )

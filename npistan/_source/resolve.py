@@ -1,15 +1,17 @@
 """From whatever a user passes to a study."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from npistan._errors import NpistanError, unknown
+from npistan._errors import NpistanError, listing, unknown
 from npistan._panel.panel import Panel
 from npistan._source.study import Study, named_studies
 from npistan._study.data import Data
+from npistan._study.diseases import COVID, disease_names, find_disease
 from npistan._study.sections import Sampler
 
 
@@ -48,6 +50,33 @@ def as_study(source: Any, **changes: Any) -> Study:
 
 
 study = as_study  # its public name
+
+
+def require_disease(study: Study, outcomes: Sequence[str] | None = None) -> None:
+    """A study names its disease, or has its own generation interval and delays to ``outcomes``.
+
+    COVID-19's values are not a study's own, even if it restates them. By default the outcomes are
+    all that the study's data have.
+    """
+    if study.disease or study.assume_covid:
+        return
+    covid = find_disease(COVID)
+
+    def is_covid(own: Any, usual: Any) -> bool:
+        return usual is not None and own.replace(days=None) == usual.replace(days=None)
+
+    keys = ["generation_interval"] * is_covid(study.generation_interval, covid.generation_interval)
+    keys += [
+        f"delays.{name}"
+        for name in (study.panel().outcomes if outcomes is None else outcomes)
+        if name not in study.delays or is_covid(study.delays[name], covid.delays.get(name))
+    ]
+    if keys:
+        raise NpistanError(
+            "npistan assumes no disease. Pass --disease with one of "
+            f"{listing(disease_names())} (in Python or a study file, set disease); or give your "
+            f"own {listing(keys)} in a study file, which `npistan init` starts."
+        )
 
 
 def with_table(study: Study, panel: Panel) -> Study:

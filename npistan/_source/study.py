@@ -13,10 +13,10 @@ from npistan._panel.panel import Panel
 from npistan._settings import plain
 from npistan._source.panels import effect_sets, fitted_panel, tidy_options, without_traits
 from npistan._study.data import Data
-from npistan._study.study import StudySettings
+from npistan._study.study import DEFAULT_MODEL, StudySettings
 from npistan._system import shipped
 
-FORMAT = 1
+FORMAT = 2
 
 
 def named_studies() -> dict[str, Path]:
@@ -33,12 +33,16 @@ class Study(StudySettings):
     name, description
         For people.
     model
-        A name from :func:`npistan.models`, or the path of a Stan file.
+        A name from :func:`npistan.models`, or the path of a Stan file. By default ``general``.
     written_for
         The model that ``priors.noise_sd`` was written for. A change of model sets it.
     disease
         ``covid-19``, ``delta``, ``omicron``, ``influenza``, ``rsv`` or ``measles``. It supplies
-        the generation interval, delays and R0 that the study does not give.
+        the generation interval, delays and R0 that the study does not give. A study needs a
+        disease, or its own generation interval and delays.
+    assume_covid
+        Whether COVID-19's values stand in for a disease that is not named, as they do in a study
+        file of format 1. :func:`npistan.analyse` asks for the disease all the same.
     outcomes, npis
         Those to use; by default all in the data.
     data, preprocess, options, sampler, regression, checks
@@ -47,8 +51,7 @@ class Study(StudySettings):
     priors
         By parameter: a prior, or a number that fixes it. The model supplies the others.
     generation_interval, delays
-        See :mod:`npistan.delays`; ``delays`` is by outcome. By default the disease's, or
-        COVID-19's.
+        See :mod:`npistan.delays`; ``delays`` is by outcome. By default the disease's.
     effects
         Named sets of NPIs to report. By default each NPI, and all together.
     report
@@ -106,19 +109,21 @@ class Study(StudySettings):
 
         ``extends = "brauner"``, or the path of another file, starts from that study.
         """
-        return cls._from_file(Path(path), ())
+        return cls._from_file(Path(path), (), None)
 
     @classmethod
-    def _from_file(cls, path: Path, extending: tuple[Path, ...]) -> Self:
+    def _from_file(cls, path: Path, extending: tuple[Path, ...], version: int | None) -> Self:
         if path.resolve() in extending:
             raise NpistanError(f"{path} extends itself. Remove one extends key.")
         try:
-            table = _with_paths(parse_toml(path.read_text(encoding="utf-8-sig")), path.parent)
+            text = path.read_text(encoding="utf-8-sig")
+            table = _with_paths(parse_toml(text, version), path.parent)
             if "extends" not in table:
                 return cls(**({"name": path.stem} | table))
             base = str(table.pop("extends"))
             parent = named_studies().get(base, path.parent / base)
-            return cls._from_file(parent, (*extending, path.resolve())).change(**table)
+            version = tomllib.loads(text).get("format", version)
+            return cls._from_file(parent, (*extending, path.resolve()), version).change(**table)
         except OSError as error:
             raise NpistanError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
         except UnicodeDecodeError as error:
@@ -127,11 +132,21 @@ class Study(StudySettings):
             raise NpistanError(f"{path}: {error}") from error
 
 
-def parse_toml(text: str) -> dict[str, Any]:
-    """The table of a study file, with its format version checked and removed."""
+def parse_toml(text: str, version: int | None = None) -> dict[str, Any]:
+    """The table of a study file in today's format. ``version`` is that of a file that extends it.
+
+    In format 1 the model was ``default`` and the disease COVID-19, unless the file named others.
+    Files written by hand seldom state a format. One that chooses its model is read as format 1.
+    """
     table = tomllib.loads(text)
-    if table.pop("format", FORMAT) != FORMAT:
+    chooses_model = table.get("model", DEFAULT_MODEL) != DEFAULT_MODEL
+    version = table.pop("format", version or (1 if chooses_model else FORMAT))
+    if version not in (1, FORMAT):
         raise NpistanError("This study has a newer format than this npistan. Upgrade npistan.")
+    if version == 1 and "extends" not in table:
+        table.setdefault("model", "default")
+        if "disease" not in table:
+            table.setdefault("assume_covid", True)
     return table
 
 

@@ -18,6 +18,7 @@ from npistan._study.priors import _Prior
 from npistan._study.regression import Regression
 from npistan._study.sections import Options, Sampler
 
+DEFAULT_MODEL = "general"
 BY_MODEL = ("priors", "options", "sampler", "generation_interval")
 
 
@@ -26,9 +27,10 @@ class StudySettings(Settings):
 
     name: str = "study"
     description: str = ""
-    model: str = "default"
+    model: str = DEFAULT_MODEL
     written_for: str | None = None
     disease: str | None = None
+    assume_covid: bool = False
     outcomes: tuple[str, ...] = ()
     npis: tuple[str, ...] = ()
     report: tuple[Literal["new_region", "strictest_in_region", "impact"], ...] = ()
@@ -120,7 +122,7 @@ class StudySettings(Settings):
 
     def _origin(self, changes: Mapping[str, Any], noise_restated: bool) -> dict[str, Any]:
         """``written_for`` after the changes, where it differs."""
-        model, origin = changes.get("model", self.model) or "default", self.written_for
+        model, origin = changes.get("model", self.model) or DEFAULT_MODEL, self.written_for
         if "noise_sd" in self.priors or (self.by_model and self.model.endswith(".stan")):
             origin = origin or self.model
         if noise_restated or origin == str(model):

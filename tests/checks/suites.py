@@ -8,6 +8,7 @@ import npistan
 from npistan._checks.stored import write_dataset
 from npistan._panel.panel import make_panel
 from npistan._runner.folder import Task
+from tests.support import first_wave
 
 REGIONS = ["North", "=1+1", "NA"]
 QUICK = {"chains": 2, "draws": 40, "warmup": 30, "min_ess": 1, "max_rhat": 9}
@@ -25,7 +26,7 @@ def tiny_panel(starts=None, regions=REGIONS, n_days=40):
 
 def tiny_study(panel=None, **changes):
     study = npistan.study(
-        panel or tiny_panel(),
+        first_wave(panel or tiny_panel()),
         generation_interval={"family": "gamma", "mean": 5, "sd": 2},
         delays={"cases": {"family": "gamma", "mean": 5, "sd": 2}},
         priors={"r0_mean": 1.8, "r0_sd": 0.2, "noise_sd": 0.03},

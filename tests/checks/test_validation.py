@@ -12,7 +12,7 @@ from npistan._fit.laws import Law
 from npistan._panel.panel import changed, make_panel
 from npistan._source.panels import split_panel
 from tests.checks.suites import PLAN, REGIONS, pretend, tiny_panel, tiny_study
-from tests.support import QUICK, small_panel
+from tests.support import QUICK, first_wave, small_panel
 
 NORTH = {"scheme": "test", "checks": {"test_regions": ["North"]}, "runner": Runner(workers=1)}
 
@@ -83,7 +83,9 @@ def test_a_held_out_region_may_lack_an_outcome(model):
     counts = panel.counts.copy()
     counts[1, 0] = np.nan
     held = {"holdout": {"regions": ["North"]}}
-    study = npistan.study(changed(panel, counts=counts), model=model, preprocess=held, **QUICK)
+    study = npistan.study(
+        first_wave(changed(panel, counts=counts)), model=model, preprocess=held, **QUICK
+    )
     scores = predict_hidden(npistan.fit(study), study)["log_likelihood"]
     assert np.isfinite(scores.sel(outcome="cases")).sum() > 3
     assert scores.sel(outcome="deaths").isnull().all()

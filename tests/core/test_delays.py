@@ -12,7 +12,7 @@ from npistan._checks.grids import general
 from npistan._model.setup import set_up
 from npistan.priors import Normal
 from tests.core.notes import notes_of
-from tests.support import prepared, small_panel
+from tests.support import prepared, small_panel, small_study
 
 INCUBATION = delays.LogNormal(
     log_mean=Normal(mean=1.53, sd=0.051), log_sd=Normal(mean=0.418, sd=0.0759)
@@ -103,7 +103,9 @@ def used_mean(study, outcome="cases"):
 
 
 def test_a_longer_delay_is_not_cut_at_the_defaults_days(tmp_path):
-    path = npistan.init(npistan.study("example").data.files, out=tmp_path / "s.toml")
+    path = npistan.init(
+        npistan.study("example").data.files, out=tmp_path / "s.toml", disease="covid-19"
+    )
     assert "delay to cases (mean 10.9 days)" in notes_of(npistan.study(path))
     for study in (npistan.study("example"), npistan.study(path)):
         longer = study.change(delays={"cases": {"mean": 30}}, generation_interval={"mean": 25})
@@ -131,8 +133,8 @@ def test_a_longer_delay_is_not_cut_at_the_defaults_days(tmp_path):
     ],
 )
 def test_a_delay_that_is_cut_short_says_so(changes, note):
-    assert "cut short" not in notes_of(npistan.study(small_panel(), model="renewal"))
-    assert re.search(f"cut short.*{note}", notes_of(npistan.study(small_panel(), **changes)))
+    assert "cut short" not in notes_of(npistan.study(small_study(), model="renewal"))
+    assert re.search(f"cut short.*{note}", notes_of(npistan.study(small_study(), **changes)))
 
 
 def test_there_is_room_for_the_longest_delay_that_a_prior_allows():

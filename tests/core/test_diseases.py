@@ -11,11 +11,11 @@ from npistan._model.setup import set_up
 from npistan._study.diseases import disease_names
 from npistan._study.prior_maths import encode, quantile
 from tests.core.notes import notes_of
-from tests.support import prepared, small_panel
+from tests.support import prepared, small_panel, small_study
 
 
 def in_force(**changes):
-    study = npistan.Study(**changes)
+    study = npistan.Study(**{"model": "default"} | changes)
     return complete(study, find_model(study.model))
 
 
@@ -52,7 +52,7 @@ def test_a_disease_reaches_stan_and_is_named():
     model = prepared(small_panel(), disease="Influenza", model="renewal", outcomes=["cases"])
     assert model.density.data["prior_gi_mean"][3] == 3.21
     assert model.density.data["prior_delay_mean"][3, 0] == pytest.approx(6.4, abs=0.1)
-    notes = notes_of(npistan.study(small_panel(), disease="influenza")).split("\n")
+    notes = notes_of(npistan.study(small_study(), disease="influenza")).split("\n")
     assert "seasonal influenza for the generation interval" in notes[0] and "R0 (" in notes[0]
     assert "COVID-19" in notes[1] and "noise" in notes[1] and "delay" not in notes[1]
 

@@ -7,7 +7,7 @@ import pytest
 
 import npistan
 from npistan._engine.stan.program import Program
-from tests.support import QUICK, command, prepared, small_panel
+from tests.support import QUICK, command, prepared, small_panel, small_study
 
 
 def edited(folder, data="", parameters="", model="", replace=("", "")):
@@ -40,8 +40,8 @@ def test_new_parameters_are_labelled_and_extra_data_arrive(tmp_path):
         "d ~ normal(max(tested), 0.01);",
     )
     with pytest.raises(npistan.NpistanError, match=r"needs centre.*extra\.centre"):
-        npistan.fit(small_panel(), model=path, **QUICK)
-    fit = npistan.fit(small_panel(), model=path, extra={"centre": 4}, **QUICK)
+        npistan.fit(small_study(), model=path, **QUICK)
+    fit = npistan.fit(small_study(), model=path, extra={"centre": 4}, **QUICK)
     assert (
         fit.posterior["b"].dims == ("chain", "draw", "region", "npi") and fit.tree.attrs["framed"]
     )
@@ -54,7 +54,7 @@ def test_new_parameters_are_labelled_and_extra_data_arrive(tmp_path):
 
 def test_a_parameter_that_no_frame_can_carry_is_sampled_beside_it(tmp_path):
     path = edited(tmp_path, parameters="simplex[3] s;", model="s ~ dirichlet([60, 30, 10]');")
-    fit = npistan.fit(small_panel(), model=path, outcomes=["cases"], chains=2, draws=40, warmup=40)
+    fit = npistan.fit(small_study(), model=path, outcomes=["cases"], chains=2, draws=40, warmup=40)
     assert any("how the model declares s" in note for note in fit.notes)
     np.testing.assert_allclose(
         fit.posterior["s"].mean(("chain", "draw")), [0.6, 0.3, 0.1], atol=0.04
@@ -63,7 +63,7 @@ def test_a_parameter_that_no_frame_can_carry_is_sampled_beside_it(tmp_path):
 
 def test_without_a_frame_the_fit_goes_on_and_says_so(tmp_path, caplog):
     path = edited(tmp_path, parameters="vector[400] many;", model="many ~ std_normal();")
-    fit = npistan.fit(small_panel(), model=path, max_depth=3, **QUICK)
+    fit = npistan.fit(small_study(), model=path, max_depth=3, **QUICK)
     assert not fit.tree.attrs["framed"] and "could not be worked out in advance" in caplog.text
     assert any("in advance" in note for note in fit.notes) and fit.posterior["alpha"].std() > 0
 
@@ -77,7 +77,7 @@ def test_the_frame_does_not_change_the_posterior():
         "max_rhat": 1.02,
     }
     framed, plain = (
-        npistan.fit(small_panel(), frame=frame, **same).effects() for frame in (True, False)
+        npistan.fit(small_study(), frame=frame, **same).effects() for frame in (True, False)
     )
     np.testing.assert_allclose((framed["mean"] - plain["mean"]) / plain["sd"], 0, atol=0.2)
     np.testing.assert_allclose(framed["sd"], plain["sd"], rtol=0.15)
@@ -95,19 +95,19 @@ def test_an_error_points_at_the_users_line(tmp_path, old, new, message):
     path = edited(tmp_path, replace=(old, new))
     line = next(n for n, text in enumerate(path.read_text().splitlines(), 1) if new in text)
     with pytest.raises(npistan.NpistanError, match=rf"mine\.stan, line {line}\b") as caught:
-        npistan.fit(small_panel(), model=path)
+        npistan.fit(small_study(), model=path)
     assert message in str(caught.value)
 
 
 def test_a_model_without_alpha_is_refused_before_sampling(tmp_path):
     with pytest.raises(npistan.NpistanError, match=r"vector\[n_npis\] alpha"):
-        npistan.fit(small_panel(), model=edited(tmp_path, replace=(" alpha", " beta")))
+        npistan.fit(small_study(), model=edited(tmp_path, replace=(" alpha", " beta")))
 
 
 def test_a_model_that_rejects_every_point_is_explained(tmp_path):
     path = edited(tmp_path, model='if (gi_mean > 0) reject("never this");')
     with pytest.raises(npistan.NpistanError, match=r"(?s)mine.*never this"):
-        npistan.fit(small_panel(), model=path, **QUICK)
+        npistan.fit(small_study(), model=path, **QUICK)
 
 
 def test_declarations_are_found_among_comments_and_statements():

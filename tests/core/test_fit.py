@@ -14,12 +14,12 @@ import xarray as xr
 import npistan
 from npistan._fit.diagnostics import judge
 from npistan._fit.storage import FORMAT
-from tests.support import FILES, QUICK, command, small_panel
+from tests.support import AS_FIRST_WAVE, FILES, QUICK, command, first_wave, small_panel, small_study
 
 
 @pytest.fixture(scope="module")
 def quick_fit():
-    return npistan.fit(small_panel(regions=["Zürich", "NA", "007"]), **QUICK)
+    return npistan.fit(small_study(regions=["Zürich", "NA", "007"]), **QUICK)
 
 
 def test_the_example_recovers_its_effects(example_fit):
@@ -67,7 +67,7 @@ def test_a_replay_gives_back_the_sampled_likelihood(model, monkeypatch):
         Density, "outputs", lambda self, q: seen.append(outputs(self, q)) or seen[-1]
     )
     options = {"quiet_days": (3, 2), "weekday": True}
-    fit = npistan.fit(small_panel(), model=model, options=options, chains=1, draws=4, warmup=10)
+    fit = npistan.fit(small_study(), model=model, options=options, chains=1, draws=4, warmup=10)
     grid = fitting_grid(fit._setup)
     outcome, region, day = count_cells(grid)
     daily = over_spans(fit.trajectories()["expected"].values[3], fit.panel.span)
@@ -77,13 +77,15 @@ def test_a_replay_gives_back_the_sampled_likelihood(model, monkeypatch):
 
 def test_the_same_seed_gives_the_same_draws_on_any_cores(quick_fit):
     panel = small_panel(regions=["Zürich", "NA", "007"])
-    xr.testing.assert_identical(npistan.fit(panel, cores=1, **QUICK).posterior, quick_fit.posterior)
-    assert not npistan.fit(panel, seed=2, **QUICK).posterior.equals(quick_fit.posterior)
+    xr.testing.assert_identical(
+        npistan.fit(first_wave(panel), cores=1, **QUICK).posterior, quick_fit.posterior
+    )
+    assert not npistan.fit(first_wave(panel), seed=2, **QUICK).posterior.equals(quick_fit.posterior)
     assert not np.allclose(*quick_fit.posterior["alpha"][:, 0])
 
 
 def test_a_number_fixes_a_quantity():
-    fit = npistan.fit(small_panel(), priors={"r0": 1.7}, delays={"cases": {"mean": 9}}, **QUICK)
+    fit = npistan.fit(small_study(), priors={"r0": 1.7}, delays={"cases": {"mean": 9}}, **QUICK)
     np.testing.assert_allclose(fit.posterior["r0"], 1.7)
     np.testing.assert_allclose(fit.posterior["delay_mean"].sel(outcome="cases"), 9)
     assert fit.posterior["delay_mean"].sel(outcome="deaths").std() > 0.1
@@ -174,7 +176,9 @@ def table(tmp_path):
 
 def test_an_unconverged_fit_is_saved_and_exits_3(table, tmp_path):
     out = tmp_path / "out"
-    run = command("fit", table, "--out", out, "--draws", 10, "--set", "priors.noise_sd=0.1")
+    run = command(
+        "fit", table, *AS_FIRST_WAVE, "--out", out, "--draws", 10, "--set", "priors.noise_sd=0.1"
+    )
     assert run.returncode == 3 and "NOT CONVERGED" in run.stdout and "--draws" in run.stderr
     assert "Sampling: 4 chains" in run.stderr and "\x1b" not in run.stderr
     fit = npistan.load(out)
@@ -192,7 +196,9 @@ def test_jhu_counts_and_oxcgrt_policies_fit_in_one_command(real_data, tmp_path):
     ]
     policies = real_data / "public_formats/oxcgrt_national_2020-05.csv"
     short = ["--chains", 1, "--warmup", 10, "--draws", 5, "--set", "sampler.max_depth=4"]
-    run = command("fit", *files, "--interventions", policies, "--out", tmp_path, *short)
+    run = command(
+        "fit", *files, "--interventions", policies, "--out", tmp_path, *short, *AS_FIRST_WAVE
+    )
     assert run.returncode == 3, run.stderr
     assert "school_closing>=2" in npistan.load(tmp_path).effects().index
 
@@ -215,7 +221,7 @@ def test_a_terminal_gets_progress_bars_and_ctrl_c_stops_cleanly(table, tmp_path)
     ours, theirs = pty.openpty()
     arguments = [sys.executable, "-m", "npistan", "fit", table, "--out", tmp_path / "out"]
     with subprocess.Popen(
-        [*arguments, "--warmup", "20000"],
+        [*arguments, *AS_FIRST_WAVE, "--warmup", "20000"],
         stderr=theirs,
         env=os.environ | {"TERM": "xterm"},
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),

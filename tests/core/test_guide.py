@@ -13,7 +13,7 @@ import npistan
 from npistan import priors
 from npistan._checks.predictive import predict_hidden
 from tests.core.test_editing import edited
-from tests.support import QUICK, prepared, small_panel
+from tests.support import QUICK, first_wave, prepared, small_panel, small_study
 
 DOCS = Path(__file__).parents[2] / "docs"
 SHARED = {"alpha": [0.2, 0.5], "log_seed": 3.0, "dispersion": 100}
@@ -47,7 +47,7 @@ def simulated(name, **size):
         own |= {"half_life": priors.LogNormal(mean=50, sd=50)}
     delay = {"cases": npistan.delays.Gamma(mean=6, sd=3)}
     changes = {"priors": own, "delays": delay, "options": {"lead_in": 7}}
-    study = npistan.study(design(**size), model=DOCS / f"models/{name}.stan", **changes)
+    study = npistan.study(first_wave(design(**size)), model=DOCS / f"models/{name}.stan", **changes)
     return npistan.simulate(study, SHARED | truth, seed=1)
 
 
@@ -127,7 +127,9 @@ int often_zero_rng(real mu, real p) {
 )
 def test_noise_is_drawn_as_the_model_states(tmp_path, statement, law):
     path = edited(tmp_path, replace=("noise ~ normal(0, noise_sd);", statement))
-    paths = npistan.simulate(design(), STEADY, model=path, priors={"noise_sd": 0.01}).trajectories
+    paths = npistan.simulate(
+        first_wave(design()), STEADY, model=path, priors={"noise_sd": 0.01}
+    ).trajectories
     assert stats.kstest(np.diff(np.log(paths["infections"])).ravel(), law.cdf).pvalue > 0.01
 
 
@@ -136,18 +138,21 @@ def test_counts_of_the_users_own_family_are_drawn_by_its_rng(tmp_path):
     path, table = edited(tmp_path, replace=(COUNTS, own)), design(2, 40)
     text = path.read_text().replace("#include stages/functions.stan", ZERO_INFLATED)
     path.write_text(text)
-    drawn = [npistan.simulate(table, STEADY | {"noise": 0}, model=path, seed=s) for s in (1, 2)]
+    drawn = [
+        npistan.simulate(first_wave(table), STEADY | {"noise": 0}, model=path, seed=s)
+        for s in (1, 2)
+    ]
     zeros = [simulation.panel().counts == 0 for simulation in drawn]
     assert np.mean(zeros) == pytest.approx(0.4, abs=0.1) and (zeros[0] != zeros[1]).any()
     path.write_text(text.replace("often_zero_rng", "other_rng"))
     with pytest.raises(npistan.NpistanError, match="Define often_zero_rng"):
-        npistan.simulate(table, STEADY, model=path)
+        npistan.simulate(first_wave(table), STEADY, model=path)
 
 
 def test_priors_written_in_the_file_are_drawn_in_order_and_within_bounds(tmp_path):
     declared = "real<lower=0> b; real<lower=3, upper=4> flat; real a;"
     path = edited(tmp_path, parameters=declared, model="b ~ normal(a, 0.1); a ~ normal(0.5, 0.1);")
-    drawn = npistan.simulate(design(1, 20), STEADY, model=path, samples=150).parameters
+    drawn = npistan.simulate(first_wave(design(1, 20)), STEADY, model=path, samples=150).parameters
     assert stats.kstest(drawn["b"] - drawn["a"], stats.norm(0, 0.1).cdf).pvalue > 0.01
     assert stats.kstest(drawn["flat"], stats.uniform(3, 1).cdf).pvalue > 0.01
 
@@ -161,19 +166,19 @@ def test_a_priors_bounds_hold_whatever_the_declaration_says():
 
 def test_each_npi_can_have_its_own_prior():
     own = {"alpha[masks]": priors.Normal(mean=0.9, sd=0.01), "alpha": priors.HalfNormal(sd=0.01)}
-    fit = npistan.fit(small_panel(), outcomes=["cases"], priors=own, **QUICK)
+    fit = npistan.fit(small_study(), outcomes=["cases"], priors=own, **QUICK)
     alpha = fit.posterior["alpha"]
     assert abs(alpha.sel(npi="masks") - 0.9).max() < 0.06
     assert 0 < alpha.sel(npi="lockdown").min() < alpha.sel(npi="lockdown").max() < 0.06
     for key, message in (("alpha[mask]", "Did you mean 'masks'"), ("r0[NA]", "one prior for all")):
         with pytest.raises(npistan.NpistanError, match=message):
-            npistan.fit(small_panel(), priors={key: 0.1})
+            npistan.fit(small_study(), priors={key: 0.1})
 
 
 def test_what_a_model_declares_by_day_comes_back_labelled(tmp_path):
     line = "#include counts/delayed.stan"
     path = edited(tmp_path, replace=(line, f"{line}\nmatrix[n_regions, n_days] twice = 2 * log_r;"))
-    paths = npistan.fit(small_panel(), model=path, **QUICK).trajectories(2, forecast_days=2)
+    paths = npistan.fit(small_study(), model=path, **QUICK).trajectories(2, forecast_days=2)
     assert paths["twice"].dims == ("sample", "region", "date")
     np.testing.assert_allclose(paths["twice"], 2 * np.log(paths["R"]), atol=1e-5)
 
@@ -193,7 +198,7 @@ def test_terms_work_with_every_infection_process(tmp_path, process):
     )
     path.write_text(path.read_text().replace("growth.stan", f"{process}.stan"))
     panel, values = small_panel(), STEADY | {"alpha": [0, 0.6], "z": 0, "steps": 0, "noise": 0}
-    paths = npistan.simulate(panel, values, model=path).trajectories
+    paths = npistan.simulate(first_wave(panel), values, model=path).trajectories
     on = panel.active[0, :, 1]
     wanted = -0.6 * on * (1 - 0.5 ** (on.cumsum() / 2)) + 0.3 * panel.dataset["tested"].values[0]
     wanted += 0.2 * np.cos(2 * np.pi * (panel.dates.day_of_year - 10) / 365.25)

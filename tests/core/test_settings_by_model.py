@@ -11,7 +11,7 @@ from npistan._panel.panel import changed
 from npistan._runner.folder import Task
 from npistan.priors import HalfNormal
 from tests.core.notes import notes_of
-from tests.support import small_panel
+from tests.support import first_wave, small_panel, small_study
 
 
 def noise_sd(study):
@@ -55,7 +55,7 @@ def test_noise_given_with_a_model_or_after_it_is_that_models():
 
 def test_each_meaning_of_the_noise_has_its_own_key():
     keys = {"growth_noise_sd": 0.01, "r_noise_sd": 0.02, "walk_sd": 0.03}
-    study = npistan.study(small_panel(), priors=keys)
+    study = npistan.study(small_study(), priors=keys)
     for model, value in zip(("default", "renewal", "random-walk"), keys.values(), strict=True):
         assert noise_sd(study.change(model=model)) == value
         assert "no use" not in notes_of(study.change(model=model))
@@ -68,7 +68,7 @@ def test_by_model_takes_a_name_over_its_family():
         "default": {"priors": {"noise_sd": 0.1, "r0_mean": 2}},
         "deaths-only": {"priors": {"noise_sd": 0.3}},
     }
-    study = npistan.study(small_panel(), by_model=tables)
+    study = npistan.study(small_study(), by_model=tables)
     used = set_up(study.change(model="deaths-only")).study.priors
     assert (used["noise_sd"], used["r0_mean"]) == (0.3, 2)
     assert noise_sd(study) == noise_sd(study.change(model="cases-only")) == 0.1
@@ -79,13 +79,13 @@ def test_by_model_takes_a_name_over_its_family():
 )
 def test_by_model_refuses_a_key_that_names_no_model(key, message):
     with pytest.raises(npistan.NpistanError, match=f"by_model.*{message}"):
-        set_up(npistan.study(small_panel(), by_model={key: {"priors": {"r0_mean": 2}}}))
+        set_up(npistan.study(small_study(), by_model={key: {"priors": {"r0_mean": 2}}}))
 
 
 def test_an_edited_model_keeps_its_settings_in_a_run_folder(tmp_path):
     path = str(npistan.new_model(tmp_path / "mine", based_on="renewal"))
     tables = {path: {"priors": {"r0_mean": 2}}}
-    study = npistan.study(small_panel(), model=path, priors={"noise_sd": 0.3}, by_model=tables)
+    study = npistan.study(small_study(), model=path, priors={"noise_sd": 0.3}, by_model=tables)
     key = store(Condition("one", study), tmp_path)
     used = set_up(stored_job(Task.within(tmp_path, key).path)[0]).study.priors
     assert (used["noise_sd"], used["r0_mean"]) == (0.3, 2)
@@ -96,7 +96,7 @@ def test_the_family_of_an_edited_model_stays_known_under_another_model(tmp_path)
     path = npistan.new_model(tmp_path / "mine")
     path.write_text(path.read_text().replace('family = "default"', 'family = "mine"'))
     tables = {"mine": {"priors": {"noise_sd": 0.3}}}
-    study = npistan.study(small_panel(), model=path, by_model=tables)
+    study = npistan.study(small_study(), model=path, by_model=tables)
     assert (noise_sd(study), noise_sd(study.change(model="default"))) == (0.3, 0.2)
 
 
@@ -111,23 +111,23 @@ def test_the_family_of_an_edited_model_stays_known_under_another_model(tmp_path)
     ],
 )
 def test_a_setting_without_a_use_is_noted(changes, name, user):
-    study = npistan.study(small_panel(), **changes)
+    study = npistan.study(small_study(), **changes)
     assert name in notes_of(study) and name not in notes_of(study.change(model=user))
 
 
 def test_a_delay_to_no_outcome_and_a_mean_of_an_unpooled_r0_are_noted():
-    study = npistan.study(small_panel(), delays={"death": [0, 1]}, priors={"r0_mean": 2})
+    study = npistan.study(small_study(), delays={"death": [0, 1]}, priors={"r0_mean": 2})
     assert "no use for delays.death." in notes_of(study)
     assert "no use for the priors on r0_mean" in notes_of(study.change(model="random-walk"))
 
 
 def test_every_assumed_value_is_named():
     def names(**changes):
-        study = npistan.study(small_panel(), **changes)
+        study = npistan.study(small_study(), **changes)
         return "; ".join(assumed(study, set_up(study)))
 
     for words in ("generation interval", "to cases", "to deaths", "r0_mean = 3.28", "sd = 0.2"):
-        assert words in names() and words in notes_of(npistan.study(small_panel()))
+        assert words in names() and words in notes_of(npistan.study(small_study()))
     assert "priors.r0 about 1.35" in names(model="random-walk")
     own = {"r0_mean": 2, "r0_sd": 0.1, "growth_noise_sd": 0.1}
     times = {"generation_interval": {"mean": 4}, "delays": {"cases": [0, 1], "deaths": [0, 1]}}
@@ -137,7 +137,7 @@ def test_every_assumed_value_is_named():
 def test_an_npi_named_all_leaves_the_joint_effect_in_place():
     panel = small_panel()
     panel = changed(panel, dataset=panel.dataset.assign_coords(npi=["all", "masks"]))
-    study = npistan.study(panel)
+    study = npistan.study(first_wave(panel))
     assert study.effect_sets(panel) == {
         "all (the NPI)": ("all",),
         "masks": ("masks",),

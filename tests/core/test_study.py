@@ -11,7 +11,7 @@ from npistan import priors
 from npistan._model.setup import set_up
 from npistan._panel.panel import changed
 from npistan._system import available_cores
-from tests.support import prepared, small_panel
+from tests.support import prepared, small_panel, small_study
 
 POSITIVE = st.floats(1e-3, 1e3)
 PRIORS = st.one_of(
@@ -38,7 +38,7 @@ def test_any_study_survives_toml(tmp_path_factory, name, own, seed):
 
 
 def test_data_in_memory_are_written_beside_the_study(tmp_path):
-    study = npistan.study(small_panel(regions=["=1+1", "NA", "007"], weekly=True))
+    study = npistan.study(small_study(regions=["=1+1", "NA", "007"], weekly=True))
     study.to_toml(tmp_path / "s.toml")
     assert npistan.study(tmp_path / "s.toml").panel().fingerprint() == study.panel().fingerprint()
 
@@ -60,7 +60,7 @@ def test_precedence_of_model_study_and_changes():
     def noise_sd(study):
         return set_up(study).study.priors["noise_sd"]
 
-    study = npistan.study(small_panel(), by_model={"noisy-r": {"priors": {"noise_sd": 0.7}}})
+    study = npistan.study(small_study(), by_model={"noisy-r": {"priors": {"noise_sd": 0.7}}})
     assert noise_sd(study) == 0.2
     assert noise_sd(study.change(model="renewal")) == 0.8
     assert noise_sd(study.change(model="noisy-r")) == 0.7
@@ -85,7 +85,7 @@ def test_a_study_file_can_extend_another(tmp_path):
         ("[priors]\nalpha = { family = 'normal', mean = 0, sd = -1 }", "priors.alpha: sd"),
         ("[priors]\nalpha = 'wide'", "a number or a prior"),
         ("model = ", "line 1"),
-        ("format = 2", "newer"),
+        ("format = 3", "newer"),
         ("extends = 's.toml'", "extends itself"),
     ],
 )

@@ -15,7 +15,7 @@ from npistan._fit.draws import Collected
 from npistan._fit.forward import over_spans
 from npistan._fit.storage import assemble
 from npistan._model.count_data import count_cells
-from tests.support import prepared, small_panel
+from tests.support import first_wave, prepared, small_panel, small_study
 
 IS_OLD = arviz.__version__.startswith("0.")
 ROOT = Path(__file__).parents[2]
@@ -108,7 +108,7 @@ def test_the_log_likelihood_is_scipys_for_the_trajectories(small_fit):
 )
 def test_the_log_likelihood_is_that_of_the_program_that_was_sampled(model):
     name = str(ROOT / model) if model.endswith(".stan") else model
-    fit, own, points = unsampled(small_panel(n_days=70), model=name)
+    fit, own, points = unsampled(small_study(n_days=70), model=name)
     data, given = fit.to_arviz(), own.density.data
     outputs, cells = own.density.outputs(points[1, 2]), count_cells(own.grid)
     counts, mean = own.grid.counts[cells], outputs["expected"]
@@ -127,7 +127,7 @@ def test_the_log_likelihood_is_that_of_the_program_that_was_sampled(model):
 def test_counts_keep_their_dates_where_a_region_begins_late():
     table = small_panel(n_days=70).to_frame().drop(columns="group")
     table = table[(table["region"] != "NA") | (table["date"] >= "2020-03-25")]
-    fit, own, _ = unsampled(table)
+    fit, own, _ = unsampled(first_wave(table))
     observed = fit.to_arviz()["observed_data"]["counts"]
     assert own.grid.offset.any() and observed.size == own.density.data["n_counts"]
     labels = {name: observed[name].variable for name in ("outcome", "region", "date")}
@@ -141,7 +141,7 @@ def test_the_log_prior_is_scipys(tmp_path):
         ("model {", "model {\n a ~ gamma(2, 3);\n b ~ normal(a, 2) T[0, ];"),
     )
     prior = npistan.priors.Normal(mean=0.1, sd=0.3)
-    data = unsampled(small_panel(), model=model, priors={"alpha": prior})[0].to_arviz()
+    data = unsampled(small_study(), model=model, priors={"alpha": prior})[0].to_arviz()
     alpha, a, b = (data["posterior"][name].values for name in ("alpha", "a", "b"))
     found = data["log_prior"]
     np.testing.assert_allclose(found["alpha"], stats.norm.logpdf(alpha, 0.1, 0.3).sum(axis=2))
@@ -152,7 +152,7 @@ def test_the_log_prior_is_scipys(tmp_path):
 
 def test_a_prior_that_cannot_be_drawn_costs_only_its_groups(tmp_path, caplog):
     model = edited(tmp_path, ("  real<lower=0> noise_sd;", "  real<lower=0> noise_sd, flat;"))
-    data = unsampled(small_panel(), model=model)[0].to_arviz()
+    data = unsampled(small_study(), model=model)[0].to_arviz()
     assert hasattr(data, "log_likelihood") and not hasattr(data, "prior")
     assert "Left out prior and prior_predictive. Cannot draw flat" in caplog.text
 

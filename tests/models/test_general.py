@@ -18,7 +18,7 @@ from npistan._panel.periods import summed
 from npistan._panel.recent import recent, without_incomplete_days
 from tests.models.general_reference import General
 from tests.models.test_log_density import frame_of
-from tests.support import QUICK, prepared, small_panel
+from tests.support import QUICK, first_wave, prepared, small_panel, small_study
 
 EXTRAS = dict.fromkeys(
     ["regional_effects", "phase_in", "waning_effects", "waning_immunity", "delay_shapes"], True
@@ -41,7 +41,7 @@ def with_side(n_days=56, regions=("a", "b")):
 
 @pytest.fixture(scope="module")
 def fit():
-    return npistan.fit(with_side(), model="general", **QUICK)
+    return npistan.fit(first_wave(with_side()), model="general", **QUICK)
 
 
 @pytest.mark.parametrize("framed", [False, True], ids=["plain", "framed"])
@@ -146,7 +146,9 @@ def test_first_counts_that_are_left_out_are_as_good_as_absent(lead_in):
 
 def test_a_fit_whose_counts_all_begin_late_has_results_from_then_on(tmp_path):
     late = {"skip_first": {"cases": 14, "deaths": 14}}
-    result = npistan.fit(with_side(), model="general", preprocess=late, out=tmp_path, **QUICK)
+    result = npistan.fit(
+        first_wave(with_side()), model="general", preprocess=late, out=tmp_path, **QUICK
+    )
     paths = result.trajectories(3, forecast_days=7)
     for name in ("expected", "R", "infections"):
         assert np.isfinite(paths[name].sel(date=slice(result.panel.dates[14], None))).all()
@@ -157,7 +159,7 @@ def test_a_fit_whose_counts_all_begin_late_has_results_from_then_on(tmp_path):
 
 def test_a_run_that_its_most_draws_could_not_save_stops_early_and_says_so():
     sampler = {"chains": 2, "warmup": 20, "min_ess": 100, "max_draws": 200, "max_depth": 1}
-    result = npistan.fit(with_side(), model="general", sampler=sampler)
+    result = npistan.fit(first_wave(with_side()), model="general", sampler=sampler)
     assert not result.converged and result.posterior.sizes["draw"] == 88
     assert any("max_draws (200) would not be enough" in note for note in result.panel.notes)
 
@@ -266,7 +268,7 @@ def test_a_forecast_leaves_the_fitted_days_alone(fit):
 
 
 def test_simulated_counts_raise_the_alarm_that_a_fit_would_see():
-    study = npistan.study(with_side(), model="general", options={"alarm_level": 5})
+    study = npistan.study(first_wave(with_side()), model="general", options={"alarm_level": 5})
     simulation = npistan.simulate(study, {"r0": 1.3, "log_seed": 4, "response": [0, 0.2, 0]})
     refit = prepared(simulation.study())
     alarm = refit.density.data["alarm"][:, refit.grid.lead :]
@@ -277,7 +279,7 @@ def test_simulated_counts_raise_the_alarm_that_a_fit_would_see():
 
 
 def test_holdouts_score_whole_weeks_and_every_check_can_be_planned(tmp_path):
-    study = npistan.study(with_side(), model="general", **QUICK)
+    study = npistan.study(first_wave(with_side()), model="general", **QUICK)
     held = study.change(preprocess={"holdout": {"last_days": 14}})
     scores = predict_hidden(npistan.fit(held), held)["log_likelihood"]
     assert np.flatnonzero(np.isfinite(scores).all(["outcome", "region"])).tolist() == [48, 55]
@@ -293,7 +295,7 @@ def test_other_models_point_to_it_on_long_data():
     from npistan._model.notes import setup_notes
 
     for n_days, pointed in ((42, False), (200, True)):
-        study = npistan.study(small_panel(n_days=n_days))
+        study = npistan.study(small_study(n_days=n_days))
         notes = setup_notes(study, prepared(study).setup)
         assert any("--model general" in note for note in notes) == pointed
 
@@ -337,5 +339,5 @@ def test_a_region_whose_counts_end_early_does_not_run_out_of_susceptibles_unseen
 
 @pytest.mark.parametrize(("model", "is_log"), [("general", True), ("default", False)])
 def test_a_note_says_when_it_gives_r0_as_a_log(model, is_log):
-    study = npistan.study(with_side(), model=model, disease="influenza")
+    study = npistan.study(first_wave(with_side()), model=model, disease="influenza")
     assert (", as its log" in " ".join(setup_notes(study, set_up(study)))) == is_log

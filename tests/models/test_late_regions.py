@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import npistan
-from tests.support import PUBLISHED_FILES, QUICK, prepared, small_panel
+from tests.support import PUBLISHED_FILES, QUICK, first_wave, prepared, small_panel
 
 LATE = {"North": 0, "NA": 63, "007": 203}
 
@@ -28,7 +28,9 @@ def test_the_posterior_and_its_size_stay_the_same(model, options):
 
 
 def test_results_come_back_on_each_regions_own_dates(tmp_path):
-    common, late = (npistan.fit(table, model="random-walk", **QUICK) for table in tables())
+    common, late = (
+        npistan.fit(first_wave(table), model="random-walk", **QUICK) for table in tables()
+    )
     late.save(tmp_path / "fit.nc")
     late, dates = npistan.load(tmp_path), common.panel.dates
     pd.testing.assert_frame_equal(late.effects(), common.effects())

@@ -9,7 +9,7 @@ import xarray as xr
 
 import npistan
 from npistan import priors
-from tests.support import RELEASED, prepared, small_panel
+from tests.support import RELEASED, prepared, small_panel, small_study
 
 STORED = Path(__file__).parents[1] / "core/format_1"
 SHORT = {"chains": 1, "draws": 6, "warmup": 10}
@@ -17,7 +17,7 @@ SHORT = {"chains": 1, "draws": 6, "warmup": 10}
 
 @pytest.mark.parametrize("path", RELEASED, ids=lambda path: path.stem)
 def test_a_released_file_is_fitted_unchanged(path):
-    fit = npistan.fit(small_panel(regions=["a", "b"]), model=path, **SHORT)
+    fit = npistan.fit(small_study(regions=["a", "b"]), model=path, **SHORT)
     assert fit.tree.attrs["framed"] and fit.posterior["alpha"].std() > 0
     assert np.isfinite(fit.trajectories(2, forecast_days=3)["predicted"]).all()
 
@@ -47,7 +47,7 @@ def test_a_shipped_model_has_the_density_of_its_released_file(path):
 def test_the_released_waning_model_keeps_within_its_priors_bounds():
     path = next(path for path in RELEASED if path.stem == "waning")
     own = {"half_life": priors.Normal(mean=60, sd=10, lower=10, upper=35)}
-    fit = npistan.fit(small_panel(), model=path, outcomes=["cases"], priors=own, **SHORT)
+    fit = npistan.fit(small_study(), model=path, outcomes=["cases"], priors=own, **SHORT)
     assert 10 < fit.posterior["half_life"].min() < fit.posterior["half_life"].max() < 35
 
 

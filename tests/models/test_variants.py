@@ -8,7 +8,7 @@ from scipy import stats
 import npistan
 from npistan import priors
 from tests.models.reference import Reference
-from tests.support import PUBLISHED_FILES, prepared, small_panel
+from tests.support import PUBLISHED_FILES, first_wave, prepared, small_panel, small_study
 
 SHARED = {
     "alpha": [0.2, 0.5],
@@ -25,7 +25,9 @@ NOISE = np.random.default_rng(0).normal(0, 0.1, (6, 42))
 
 def expected(model, panel=None, options=NO_LEAD, **parameters):
     values = {name: v for name, v in (SHARED | parameters).items() if v is not None}
-    simulation = npistan.simulate(panel or small_panel(), values, model=model, options=options)
+    simulation = npistan.simulate(
+        first_wave(panel or small_panel()), values, model=model, options=options
+    )
     return simulation.trajectories["expected"].values
 
 
@@ -45,7 +47,7 @@ def test_a_general_model_reduces_to_its_neighbour(general, special, simple, own)
 
 
 def test_with_one_binary_npi_additive_effects_are_multiplicative():
-    study = npistan.study(small_panel(), npis=["lockdown"])
+    study = npistan.study(small_study(), npis=["lockdown"])
     additive = expected("additive", study, alpha=[0.4], noise=NOISE)
     np.testing.assert_allclose(
         additive, expected("default", study, alpha=[-np.log(0.6)], noise=NOISE)
@@ -54,7 +56,7 @@ def test_with_one_binary_npi_additive_effects_are_multiplicative():
 
 def test_a_still_random_walk_is_the_renewal_model():
     """Once the seed days, which only the random walk reports, are beyond the longest delay."""
-    study = npistan.study(small_panel(), outcomes=["cases"])
+    study = npistan.study(small_study(), outcomes=["cases"])
     own = {"delay_mean": 8.0, "log_seed": 6.0}
     walk = expected("random-walk", study, noise=0, infection_z=0, **own)
     np.testing.assert_allclose(walk[..., 31:], expected("renewal-no-noise", study, **own)[..., 31:])
@@ -64,7 +66,7 @@ def test_flaxman_in_an_endless_population_is_the_renewal_model():
     table = (
         small_panel().to_frame().assign(population=1e15, ifr=1.0, deaths=1).drop(columns="tested")
     )
-    study = npistan.study(table, outcomes=["deaths"])
+    study = npistan.study(first_wave(table), outcomes=["deaths"])
     own, options = {"delay_mean": 16.0}, {"seed_days": 6, "seed_lead": 60, "lead_in": 54}
     flaxman = expected("flaxman", study, options, log_seed=None, seed=np.e, ifr_noise=1, **own)
     np.testing.assert_allclose(
@@ -83,7 +85,7 @@ def test_simulation_runs_the_reference_equations(model, capfd):
     noise *= [reference.noisy(t) for t in range(grid.n_days)]
     given = {} if model == "flaxman" else {"noise": noise}
     given |= {"infection_z": 0.3} if model == "random-walk" else {}
-    simulation = npistan.simulate(small_panel(), given, samples=2, **changes)
+    simulation = npistan.simulate(small_study(), given, samples=2, **changes)
     p = {name: v.values for name, v in simulation.parameters.isel(sample=1).items()}
     p["infection_z"] = np.full(noise.shape, 0.3)
     for s, (region, outcomes) in enumerate(reference.series):
@@ -97,7 +99,7 @@ def test_simulation_runs_the_reference_equations(model, capfd):
 
 def test_prior_draws_follow_the_priors():
     narrow = {"log_seed": priors.Normal(mean=0, sd=1)}
-    drawn = npistan.simulate(small_panel(), samples=400, priors=narrow, seed=3).parameters
+    drawn = npistan.simulate(small_study(), samples=400, priors=narrow, seed=3).parameters
     alpha = drawn["alpha"].values.ravel()
     assert stats.kstest(alpha, stats.laplace_asymmetric(0.5, scale=0.1).cdf).pvalue > 0.01
     assert np.mean(alpha > 0) == pytest.approx(0.8, abs=0.04)
@@ -108,7 +110,7 @@ def test_prior_draws_follow_the_priors():
 def test_a_prior_predictive_check_sees_priors_that_cannot_give_the_data():
     def shares(mean):
         changes = {"log_seed": priors.Normal(mean=mean, sd=2), "r0_mean": 1.4}
-        simulation = npistan.simulate(small_panel(), samples=60, priors=changes, options=NO_LEAD)
+        simulation = npistan.simulate(small_study(), samples=60, priors=changes, options=NO_LEAD)
         return simulation.check().loc["cases", "share_below"]
 
     assert shares(3.5).between(0.05, 0.95).all()
@@ -117,10 +119,13 @@ def test_a_prior_predictive_check_sees_priors_that_cannot_give_the_data():
 
 def test_simulated_counts_are_seeded_and_keep_the_observed_cells():
     panel = small_panel(weekly=True)
-    first, again = (npistan.simulate(panel, SHARED, seed=5).panel() for _ in range(2))
+    first, again = (npistan.simulate(first_wave(panel), SHARED, seed=5).panel() for _ in range(2))
     np.testing.assert_array_equal(first.counts, again.counts)
     np.testing.assert_array_equal(np.isnan(first.counts), np.isnan(panel.counts))
-    assert first.fingerprint() != npistan.simulate(panel, SHARED, seed=6).panel().fingerprint()
+    assert (
+        first.fingerprint()
+        != npistan.simulate(first_wave(panel), SHARED, seed=6).panel().fingerprint()
+    )
 
 
 @pytest.mark.parametrize(
@@ -135,7 +140,7 @@ def test_simulated_counts_are_seeded_and_keep_the_observed_cells():
 )
 def test_bad_parameters_are_named(parameters, message):
     with pytest.raises(npistan.NpistanError, match=message):
-        npistan.simulate(small_panel(), SHARED | parameters).panel()
+        npistan.simulate(small_study(), SHARED | parameters).panel()
 
 
 def log_likelihood(panel, means, k):
@@ -188,5 +193,5 @@ def test_a_fit_of_random_walk_keeps_its_delay_from_vanishing(model, mean, floor)
 
 
 def test_a_simulation_of_random_walk_takes_any_delay():
-    simulation = npistan.simulate(small_panel(), {"delay_mean": [1.0, 2.0]}, model="random-walk")
+    simulation = npistan.simulate(small_study(), {"delay_mean": [1.0, 2.0]}, model="random-walk")
     assert np.isfinite(simulation.trajectories["expected"]).all()

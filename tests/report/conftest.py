@@ -4,6 +4,7 @@ import pytest
 from matplotlib import pyplot
 
 import npistan
+from tests.support import first_wave
 
 matplotlib.use("agg")
 
@@ -42,7 +43,7 @@ def odd_study():
     names = {"Region A": "<b>A</b>", "Region B": "$B$", "Region C": "=C1"}
     table["region"] = table["region"].map(names)
     effects = {HTML: [HTML], "=$both$": [DOLLARS, FORMULA]}
-    return npistan.study(table, name="<i>odd</i>", effects=effects, **QUICK)
+    return npistan.study(first_wave(table), name="<i>odd</i>", effects=effects, **QUICK)
 
 
 @pytest.fixture(scope="session")
@@ -52,4 +53,4 @@ def odd_fit(odd_study):
 
 @pytest.fixture(scope="session")
 def additive_fit():
-    return npistan.fit(small_table(), model="additive", cores=1, **QUICK)
+    return npistan.fit(first_wave(small_table()), model="additive", cores=1, **QUICK)

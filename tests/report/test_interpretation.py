@@ -9,6 +9,7 @@ from npistan._interpret.averages import geometric_factor, power_factor
 from npistan._interpret.features import Feature, valid_combinations
 from npistan._panel.panel import make_panel
 from tests.report.conftest import QUICK, small_table
+from tests.support import first_wave
 
 
 def panel_of(covariates=(), **active):
@@ -71,7 +72,9 @@ def test_the_power_mean_recovers_effects_fitted_with_noise_on_growth(example_fit
 
 @pytest.mark.parametrize("model", ["no-noise", "renewal-no-noise"])
 def test_without_noise_both_averages_are_the_fitted_effect(model):
-    table = npistan.interpret(npistan.fit(small_table(2), model=model, cores=1, **QUICK)).averages()
+    table = npistan.interpret(
+        npistan.fit(first_wave(small_table(2)), model=model, cores=1, **QUICK)
+    ).averages()
     for name in ("geometric_mean", "power_mean"):
         np.testing.assert_allclose(table[name], table["fitted"], atol=1e-6)
 
@@ -119,7 +122,7 @@ def test_named_sets_group_and_nest_only_where_the_data_agree():
         f=[1, 0, 1, 0],
     )
     sets = {"A": ["a"], "B": ["a", "b"], "C": ["c"], "D": ["a", "d"], "pair": ["e", "f"]}
-    features = npistan.interpret(npistan.study(panel, effects=sets)).features()
+    features = npistan.interpret(npistan.study(first_wave(panel), effects=sets)).features()
     assert features["needs"].to_dict() == {"A": (), "B": ("A",), "C": (), "d": (), "pair": ()}
     assert features.loc["pair", "npis"] == ("e", "f")
 

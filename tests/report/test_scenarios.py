@@ -11,6 +11,7 @@ from npistan._interpret.changes import apply_changes, require_forecast_days
 from npistan._panel.panel import make_panel
 from npistan._panel.periods import extended
 from tests.report.conftest import QUICK, small_table
+from tests.support import first_wave
 
 PANEL = make_panel(
     ["A", "B"],
@@ -106,7 +107,7 @@ def test_removing_every_npi_from_flaxman_gives_its_deaths_averted(real_data):
 
 @pytest.mark.parametrize("model", ["renewal", "random-walk", "noisy-r"])
 def test_a_forecast_changes_only_the_days_after_its_change(model):
-    fit = npistan.fit(small_table(2), model=model, cores=1, max_depth=3, **QUICK)
+    fit = npistan.fit(first_wave(small_table(2)), model=model, cores=1, max_depth=3, **QUICK)
     result = npistan.scenario(fit, remove={"stay_home": "2020-05-20"}, forecast_days=14)
     # Other NPIs reorder the patterns of R, and vector arithmetic may round by position.
     change = abs(result.trajectories["infections"] / result.fitted["infections"] - 1)
@@ -145,7 +146,9 @@ def test_a_change_that_reaches_the_first_day_applies_from_its_own_date(example_f
 
 def test_counts_averted_leave_the_days_before_the_data_alone():
     table = small_table().assign(masks=lambda t: np.where(t["date"] == t["date"].min(), 1, 0))
-    fit = npistan.fit(table, npis=["masks"], options={"fixed_effects": {"masks": 0.5}}, **QUICK)
+    fit = npistan.fit(
+        first_wave(table), npis=["masks"], options={"fixed_effects": {"masks": 0.5}}, **QUICK
+    )
     impact = fit.impact()["median"].xs("total", level="region")
     # One day without the NPI adds a tenth or so. The lead-in's month would add ten times as much.
     assert 0.02 < impact["cases_averted"] / impact["cases_fitted"] < 0.25
@@ -164,7 +167,9 @@ def test_a_long_forecast_keeps_every_row_and_says_that_it_runs_away(example_fit,
 def test_a_forecasts_covariates_are_given_or_held_with_a_note(caplog):
     table = small_table().assign(mobility=lambda t: np.linspace(-2, 2, len(t)))
     options = {"fixed_effects": {"mobility": 0.1}}
-    fit = npistan.fit(table, data={"covariates": ["mobility"]}, options=options, **QUICK)
+    fit = npistan.fit(
+        first_wave(table, data={"covariates": ["mobility"]}), options=options, **QUICK
+    )
     held = npistan.scenario(fit, forecast_days=3, draws=2)
     assert "holds mobility at the last value" in caplog.text
     caplog.clear()

@@ -4,6 +4,7 @@ import pytest
 
 import npistan
 from benchmarks.false_flags import simulated
+from tests.support import first_wave
 
 CASES = Path(__file__).parent / "cases"
 SHORT = {"chains": 2, "draws": 100, "cores": 1}
@@ -22,4 +23,4 @@ def sound_fit(sound_study):
 
 @pytest.fixture(scope="session")
 def incomplete_fit():
-    return npistan.fit(CASES / "incomplete-last-days.csv", **SHORT)
+    return npistan.fit(first_wave(CASES / "incomplete-last-days.csv"), **SHORT)

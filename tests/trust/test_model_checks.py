@@ -13,7 +13,7 @@ from npistan._fit.trust import run
 from npistan._fit.trust.priors import _tabulated
 from npistan._panel.panel import changed
 from npistan._study.prior_maths import encode
-from tests.support import QUICK, small_panel
+from tests.support import QUICK, first_wave, small_study
 from tests.trust.conftest import CASES, SHORT
 
 
@@ -44,7 +44,7 @@ def test_an_incomplete_last_week_is_flagged():
     study = simulated(2000, span=7, regions=8)
     counts = study.panel().counts.copy()
     counts[..., -1] //= 4
-    fit = npistan.fit(changed(study.panel(), counts=counts), **SHORT)
+    fit = npistan.fit(first_wave(changed(study.panel(), counts=counts)), **SHORT)
     assert "skip_last" in flagged(fit)["last_days"]
 
 
@@ -59,7 +59,7 @@ def test_a_weekly_dip_at_the_end_is_not_incomplete(sound_fit):
 
 
 def test_a_reintroduction_names_its_regions():
-    fit = npistan.fit(CASES / "reintroduction.csv", **QUICK)
+    fit = npistan.fit(first_wave(CASES / "reintroduction.csv"), **QUICK)
     message = flagged(fit)["return_after_zeros"]
     assert re.findall(r"R\d", message) == ["R1", "R2", "R4"]
     assert all(words in message for words in ("imports", "End the data", "split"))
@@ -138,7 +138,7 @@ def test_real_studies_that_the_model_does_not_suit(real_data, study, check):
 
 
 def test_checks_that_do_not_apply_are_skipped():
-    fit = npistan.fit(small_panel(), model="no-noise", daily_draws=0, **QUICK)
+    fit = npistan.fit(small_study(), model="no-noise", daily_draws=0, **QUICK)
     table = fit.model_checks()
     skipped = table.query("state == 'skipped'").index
     assert list(skipped) == ["noise_persistence", "noise_alignment", "count_misfit", "last_days"]
@@ -147,7 +147,7 @@ def test_checks_that_do_not_apply_are_skipped():
 
 def test_a_check_that_fails_loses_no_fit(monkeypatch):
     monkeypatch.setitem(run.CHECKS, "last_days", lambda evidence: 1 / 0)
-    fit = npistan.fit(small_panel(), **QUICK)
+    fit = npistan.fit(small_study(), **QUICK)
     assert list(fit.model_checks().query("state == 'failed'").index) == ["last_days"]
     assert "Not checked: last_days" in repr(fit)
 
@@ -161,7 +161,7 @@ def test_flags_are_shown_stored_and_reported(incomplete_fit, tmp_path, monkeypat
     for text in (repr(loaded), loaded._repr_html_(), report.path.read_text()):
         assert "preprocess.skip_last" in text and "COVID-19" in text
     assert not report.problems and "R0" in loaded.assumed[0]
-    npistan.fit(small_panel(), out=tmp_path, **QUICK)
+    npistan.fit(small_study(), out=tmp_path, **QUICK)
     assert not report.path.exists()
 
 

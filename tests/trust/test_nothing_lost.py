@@ -15,10 +15,11 @@ import npistan
 from npistan import NpistanError, _cli
 from npistan._engine.sampling.chains import Chains
 from npistan._fit import fitting, folder
-from tests.support import QUICK, small_panel
+from tests.support import QUICK, small_panel, small_study
 from tests.trust.conftest import CASES
 
 ARGUMENTS = ["fit", str(CASES / "unprintable-name-loses-fit.csv"), "--chains", "2", "--draws", "50"]
+ARGUMENTS += ["--model", "default", "--disease", "covid-19"]
 
 
 def run(out, **options):
@@ -57,7 +58,7 @@ def test_a_lack_of_room_is_found_before_sampling(tmp_path, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=100_000))
     monkeypatch.setattr(fitting, "Chains", None)
     with pytest.raises(NpistanError, match=r"Cannot write the fit, about 0\.\d MB.*No space"):
-        npistan.fit(small_panel(), out=tmp_path / "out")
+        npistan.fit(small_study(), out=tmp_path / "out")
     assert not list(tmp_path.iterdir())
 
 
@@ -74,7 +75,7 @@ def test_a_failed_save_keeps_the_draws_and_the_earlier_fit(sound_fit, tmp_path, 
     monkeypatch.setenv("NPISTAN_CACHE", str(tmp_path / "cache"))
     monkeypatch.setattr(os, "fsync", full_after_the_trial)
     with pytest.raises(NpistanError, match="No space left") as caught:
-        npistan.fit(small_panel(), out=out, **QUICK)
+        npistan.fit(small_study(), out=out, **QUICK)
     kept = npistan.load(re.search(r"kept in (.*fit\.nc)", str(caught.value))[1])
     assert kept.panel.regions == small_panel().regions
     assert {path: path.read_bytes() for path in out.iterdir()} == before
@@ -87,7 +88,7 @@ def test_a_folder_holds_one_fit_and_the_users_own_files(sound_fit, tmp_path, mon
         (tmp_path / name).write_text("mine" * (name == "impact.csv"))
     asked = []
     monkeypatch.setattr(fitting, "require_room", lambda _, size: asked.append(size))
-    npistan.fit(small_panel(), out=tmp_path, **QUICK)
+    npistan.fit(small_study(), out=tmp_path, **QUICK)
     names = {path.stem for path in tmp_path.rglob("*.*")}
     assert names == {"fit", "effects", "r0", "diagnostics", "model_checks", "impact"}
     assert "lockdown" in (tmp_path / "effects.csv").read_text()
@@ -100,7 +101,7 @@ def test_a_daily_table_that_cannot_be_written_is_refused_first(changes, tmp_path
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(fitting, "Chains", None)
     with pytest.raises(NpistanError, match="daily"):
-        npistan.fit(small_panel(), daily_table=True, **changes)
+        npistan.fit(small_study(), daily_table=True, **changes)
 
 
 @pytest.mark.parametrize("error", [MemoryError(), RuntimeError("std::bad_alloc")])
@@ -110,7 +111,7 @@ def test_running_out_of_memory_gets_a_plain_message(error, monkeypatch):
 
     monkeypatch.setattr(Chains, "__init__", fail)
     with pytest.raises(NpistanError, match=r"The memory ran out.*fewer regions"):
-        npistan.fit(small_panel())
+        npistan.fit(small_study())
 
 
 def test_any_command_that_runs_out_of_memory_says_so(monkeypatch, capsys):

@@ -8,7 +8,7 @@ import npistan
 from npistan._engine.sampling.chains import Chains
 from npistan._fit.daily_mixing import DailyMixing, DailyRhat, daily_coordinates
 from npistan._fit.diagnostics import judge
-from tests.support import QUICK, prepared, small_panel
+from tests.support import QUICK, prepared, small_panel, small_study
 
 COLUMNS = ["r_hat", "ess_bulk", "ess_tail", "correlation", "is_effect"]
 GOOD = (1.002, 900, 700, 1.0, True)
@@ -82,7 +82,7 @@ def diverge(monkeypatch):
 def test_divergences_restart_the_draws_with_shorter_steps(diverge, caplog):
     batches = diverge(0.02, 0)
     with caplog.at_level(logging.INFO, "npistan"):
-        fit = npistan.fit(small_panel(), **EASY)
+        fit = npistan.fit(small_study(), **EASY)
     assert fit.converged and not fit.sample_stats["diverging"].any()
     np.testing.assert_allclose(fit.sample_stats["step_size"], batches[0]["step_size"][0, 0] / 2)
     np.testing.assert_array_equal(fit.sample_stats["lp"], np.hstack([b["lp"] for b in batches[1:]]))
@@ -93,12 +93,12 @@ def test_divergences_restart_the_draws_with_shorter_steps(diverge, caplog):
 @pytest.mark.parametrize(("draws", "n_batches", "kept"), [(None, 3, 50), (2000, 1, 100)])
 def test_a_run_that_nearly_always_diverges_stops_early(diverge, draws, n_batches, kept):
     batches = diverge(0.95)
-    fit = npistan.fit(small_panel(), draws=draws, max_depth=3, **EASY | {"min_ess": 50})
+    fit = npistan.fit(small_study(), draws=draws, max_depth=3, **EASY | {"min_ess": 50})
     assert len(batches) == n_batches and fit.posterior.sizes["draw"] == kept
     assert not fit.converged and "so sampling stopped early" in fit.verdict
 
 
 def test_a_fit_judges_its_daily_parameters(monkeypatch):
     monkeypatch.setattr(DailyMixing, "r_hat", lambda self: DailyRhat(np.array([1, 9.0]), 2))
-    fit = npistan.fit(small_panel(), **QUICK, min_ess=1, max_rhat=3)
+    fit = npistan.fit(small_study(), **QUICK, min_ess=1, max_rhat=3)
     assert not fit.converged and "1 of the 2 daily values" in fit.verdict
