@@ -56,7 +56,7 @@ def export(
     sampler, effects = setup.study.sampler, _effects(setup)
     if sampler.approximate:
         raise NpistanError("An export is sampled exactly. Leave out sampler.approximate.")
-    earlier = _replaceable(folder, sampler.chains)
+    _replaceable(folder, sampler.chains)
     notes = [*setup_notes(study, setup), *design_warnings(setup.panel)]
     for note in (*setup.panel.notes, *notes):
         log.warning("%s", note)
@@ -76,6 +76,7 @@ def export(
         files[f"{name}.json"] = text + "\n"
     scripts = resources.files("npistan._exchange") / "scripts"
     files |= {name: (scripts / name).read_text(encoding="utf-8") for name in SCRIPTS}
+    earlier = _replaceable(folder, sampler.chains)  # again, as the warm-up may have taken long
     for name, text in files.items():
         write_text(folder / name, text)
     for name in earlier - set(files):
@@ -130,7 +131,7 @@ def _replaceable(folder: Path, chains: int) -> set[str]:
     names = [*SCRIPTS, "inits.json", "labels.json", "sampler.json"]
     for name, data in DATA_FILES.items():
         names += [f"{name}.stan", data, *(f"inits/{name}_{c + 1}.json" for c in range(chains))]
-    blocking = [name for name in names if name not in earlier and (folder / name).exists()]
+    blocking = [name for name in names if name not in earlier and os.path.lexists(folder / name)]
     blocking += ["draws"] * any(folder.glob("draws/*.csv"))
     if blocking:
         raise NpistanError(

@@ -1,6 +1,7 @@
 """Making a fit of the draws that plain Stan made from an export."""
 
 import json
+import logging
 import os
 import time
 from collections.abc import Sequence
@@ -17,7 +18,7 @@ from npistan._engine.stan.program import Program
 from npistan._engine.stan.protocol import STATS
 from npistan._errors import NpistanError, listing
 from npistan._exchange.record import DATA_FILES, read_record, unchanged
-from npistan._exchange.stan_csv import head, read_chains
+from npistan._exchange.stan_csv import head, of_two_runs, read_chains
 from npistan._fit.daily_mixing import DailyMixing
 from npistan._fit.draws import Collected
 from npistan._fit.finishing import announce, finished
@@ -35,6 +36,7 @@ StrPath = str | os.PathLike[str]
 CHECKED_DRAWS = 10  # of each chain
 # How far lp__ may stray from the export's log density: room for files with six digits.
 LP_ERROR, LP_RELATIVE_ERROR = 0.05, 1e-5
+log = logging.getLogger("npistan")
 
 
 def import_draws(
@@ -48,6 +50,7 @@ def import_draws(
         The export.
     files
         Stan's CSV files, one for each chain, or their folder. By default the export's ``draws``.
+        A folder must hold one run.
     out
         As for :func:`npistan.fit`.
 
@@ -74,6 +77,11 @@ def _csv_files(files: StrPath | Sequence[StrPath]) -> list[Path]:
             f"There are no draws at {lacking[0]}. Run one of the export's scripts, or name "
             "Stan's CSV files."
         )
+    if two := of_two_runs(paths):
+        mixed = f"{two[0]} and {two[1]} come from different runs."
+        if any(own.is_dir() for own in given):
+            raise NpistanError(f"{mixed} Move the earlier run away, or name the files to use.")
+        log.warning("%s They are pooled, as you named both.", mixed)
     return paths
 
 

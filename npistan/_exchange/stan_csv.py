@@ -30,6 +30,21 @@ def head(path: Path) -> tuple[dict[str, str], list[str]]:
     return settings, []
 
 
+def of_two_runs(paths: Sequence[Path]) -> tuple[Path, Path] | None:
+    """Two files that one run cannot have written, if there are any.
+
+    cmdstanpy and cmdstanr put a run's time in its file names, and no run repeats a random stream.
+    """
+    runs, streams = {}, {}
+    for path in paths:
+        settings = head(path)[0]
+        runs[path] = re.findall(r"-(\d{12,14})[-_.]", path.name), "seed" in settings
+        is_own = "seed" in settings and settings.get("num_chains", "1") == "1"
+        streams[path] = (settings["seed"], settings.get("id")) if is_own else path
+    pairs = itertools.combinations(paths, 2)
+    return next(((a, b) for a, b in pairs if runs[a] != runs[b] or streams[a] == streams[b]), None)
+
+
 def read_chains(paths: Sequence[Path], shapes: Mapping[str, tuple[int, ...]]) -> Values:
     """Each variable by chain and draw, without the warm-up."""
     chains = [_chain(path, shapes) for path in paths]

@@ -14,13 +14,14 @@ from typer.testing import CliRunner
 
 import npistan
 from npistan._cli import build
-from npistan._engine.stan.density import stan_json
+from npistan._exchange import export
 from npistan._exchange.stan_csv import read_chains
-from tests.core.test_cmdstan import PROPHET, REAL, builds, prophet_inputs  # noqa: F401
+from tests.cmdstan import installed
 from tests.support import FILES, RELEASED, prepared, small_panel
 
 ROOT = Path(__file__).parents[2]
-STUDY = {"chains": 2, "draws": 150, "options": {"fixed_effects": {"masks": 0.1}}}
+COVID = {"model": "default", "disease": "covid-19"}
+STUDY = COVID | {"chains": 2, "draws": 150, "options": {"fixed_effects": {"masks": 0.1}}}
 WITHOUT_NPISTAN = (
     "import runpy, sys; sys.modules['npistan'] = None; del sys.argv[0]; "
     "runpy.run_path(sys.argv[0], run_name='__main__')"
@@ -55,13 +56,15 @@ def folder(sampled, tmp_path):
 
 def check_export(folder, **changes):
     """Both programs compile, and have the density and the effects of the study's own."""
-    panel, changes = small_panel(n_days=56), changes | {"chains": 2, "warmup": 4, "max_depth": 2}
+    panel = small_panel(n_days=56)
+    changes = COVID | changes | {"chains": 2, "warmup": 4, "max_depth": 2}
     npistan.export(panel, folder, cores=1, **changes)
     own = prepared(panel, **changes)
     for name, data in (("model", "data.json"), ("framed", "framed_data.json")):
         path = folder / f"{name}.stan"
-        run = subprocess.run([REAL / "bin/stanc", path], capture_output=True, text=True)
-        assert (run.returncode, run.stderr) == (0, "")
+        if cmdstan := installed():
+            run = subprocess.run([cmdstan / "bin/stanc", path], capture_output=True, text=True)
+            assert (run.returncode, run.stderr) == (0, "")
         model = stanli.Model(stan_file=path, data=folder / data)
         inits = np.array([model.unconstrain(folder / f"inits/{name}_{c}.json") for c in (1, 2)])
         options = {"warmup": 0, "samples": 1, "step_size": 1e-3, "max_depth": 1, "refresh": 0}
@@ -90,7 +93,7 @@ def test_every_model_can_be_exported(model, tmp_path):
 
 
 def test_an_edited_model_can_be_exported(tmp_path):
-    path = npistan.new_model(tmp_path / "mine")
+    path = npistan.new_model(tmp_path / "mine", "default")
     text = path.read_text().replace(
         "  real<lower=0> noise_sd;", "  simplex[2] mix; // a; {b}\n  real<lower=0> noise_sd, c;"
     )
@@ -162,7 +165,7 @@ def test_draws_that_are_not_the_exports_are_refused(folder, spoil, message):
 
 
 def test_an_export_replaces_only_an_untouched_export(folder):
-    arguments = {"chains": 1, "warmup": 4, "frame": False, "model": "no-noise"}
+    arguments = COVID | {"chains": 1, "warmup": 4, "frame": False, "model": "no-noise"}
     with pytest.raises(npistan.NpistanError, match="outdate: draws"):
         npistan.export(small_panel(), folder, **arguments)
     shutil.rmtree(folder / "draws")
@@ -173,22 +176,45 @@ def test_an_export_replaces_only_an_untouched_export(folder):
     assert "model.stan" in str(run.exception) and (folder / "model.stan").read_text() == "// mine"
 
 
+def test_what_is_written_during_the_warm_up_is_not_replaced(tmp_path, monkeypatch):
+    tune = export.Tuned
+
+    def slowly(*arguments):
+        (tmp_path / "model.stan").write_text("// mine")
+        return tune(*arguments)
+
+    monkeypatch.setattr(export, "Tuned", slowly)
+    with pytest.raises(npistan.NpistanError, match=r"outdate: model\.stan"):
+        npistan.export(small_panel(), tmp_path, cores=1, **STUDY | {"warmup": 4, "frame": False})
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["// mine"]
+
+
+def test_a_rerun_of_a_script_sets_the_earlier_draws_aside(folder):
+    before = (folder / "draws/framed_2.csv").read_bytes()
+    change_settings(folder, chains=1, draws=5)
+    assert "draws-1" in run_script(folder / "run_stanli.py")
+    assert [path.name for path in (folder / "draws").iterdir()] == ["framed_1.csv"]
+    assert (folder / "draws-1/framed_2.csv").read_bytes() == before
+
+
 @pytest.mark.parametrize(
-    ("program", "inv_metric"), [("model", None), ("framed", None), ("framed", [1.0] * 5)]
+    ("names", "ids"),
+    [
+        (["framed-20260101120000_1", "framed-20260101130000_2"], [1, 2]),
+        (["framed-202601011200-1-0a1b2c", "framed-202601011300-2-3d4e5f"], [1, 2]),
+        (["first", "second"], [1, 1]),
+    ],
+    ids=["cmdstanpy", "cmdstanr", "one random stream"],
 )
-def test_the_cmdstanpy_script_drives_cmdstan(folder, builds, program, inv_metric):  # noqa: F811
-    """With no C++ compiler, prophet's ready-made program stands in for the export's."""
-    shutil.rmtree(folder / "draws")
-    (data, start), script = prophet_inputs(), folder / "run_cmdstanpy.py"
-    shutil.copy(PROPHET / "prophet.stan", folder / f"{program}.stan")
-    for name in ("data", "framed_data", f"inits/{program}_1", f"inits/{program}_2"):
-        (folder / f"{name}.json").write_text(stan_json(data if "data" in name else start))
-    (folder / "labels.json").write_text('{"labels": {"n_effect_sets": ["slope"]}}')
-    script.write_text(script.read_text().replace("percent_reduction", "beta"))
-    change_settings(folder, framed={"step_size": 0.01, "max_depth": 4, "inv_metric": inv_metric})
-    assert "slope: 0.3%" in run_script(script, program)
-    values = read_chains(sorted(folder.glob("draws/*.csv")), {"lp__": (), "beta": (1,)})
-    assert values["beta"].shape == (2, 150, 1)
+def test_two_runs_are_pooled_only_if_their_files_are_named(folder, caplog, names, ids):
+    paths = [folder / f"draws/{name}.csv" for name in names]
+    for path, chain, old in zip(paths, ids, sorted(folder.glob("draws/*.csv")), strict=True):
+        path.write_text(f"# id = {chain}\n#   seed = 1\n{old.read_text()}")
+        old.unlink()
+    with pytest.raises(npistan.NpistanError, match=r"different runs\. Move"):
+        npistan.import_draws(folder)
+    assert npistan.import_draws(folder, paths).alpha.sizes["chain"] == 2
+    assert "different runs. They are pooled" in caplog.text
 
 
 def test_saved_warm_up_is_left_out(tmp_path):

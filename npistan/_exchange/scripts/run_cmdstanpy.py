@@ -1,5 +1,6 @@
 """Sample this export with CmdStan 2.37 or later: python run_cmdstanpy.py [framed|model]"""
 
+import itertools
 import json
 import sys
 from pathlib import Path
@@ -19,7 +20,12 @@ if program == "framed":  # its warm-up is done
 else:
     data, options = "data.json", {"iter_warmup": own["warmup"], "adapt_delta": own["target_accept"]}
 
-fit = cmdstanpy.CmdStanModel(stan_file=here / f"{program}.stan").sample(
+model = cmdstanpy.CmdStanModel(stan_file=here / f"{program}.stan")
+if any(here.glob("draws/*.csv")):  # `npistan import-draws` reads them all as one run
+    earlier = next(p for n in itertools.count(1) if not (p := here / f"draws-{n}").exists())
+    (here / "draws").rename(earlier)
+    print(f"The earlier draws are now in {earlier}.")
+fit = model.sample(
     data=str(here / data),
     chains=len(chains),
     inits=[str(here / f"inits/{program}_{c}.json") for c in chains],

@@ -11,8 +11,14 @@ options <- if (program == "framed") { # its warm-up is done
   list(data = "data.json", iter_warmup = own$warmup, adapt_delta = own$target_accept)
 }
 
-dir.create("draws", showWarnings = FALSE)
 model <- cmdstanr::cmdstan_model(paste0(program, ".stan"))
+if (length(Sys.glob("draws/*.csv")) > 0) { # `npistan import-draws` reads them all as one run
+  n <- 1
+  while (file.exists(paste0("draws-", n))) n <- n + 1
+  stopifnot(file.rename("draws", paste0("draws-", n)))
+  message("The earlier draws are now in draws-", n, ".")
+}
+dir.create("draws", showWarnings = FALSE)
 fit <- do.call(model$sample, c(options, list(
   chains = settings$chains,
   parallel_chains = settings$chains,

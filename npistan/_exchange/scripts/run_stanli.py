@@ -1,5 +1,6 @@
 """Sample this export with stanli, which needs no compiler: python run_stanli.py [framed|model]"""
 
+import itertools
 import json
 import re
 import sys
@@ -30,6 +31,10 @@ fit = model.sample(
     **options,
 )
 
+if any(here.glob("draws/*.csv")):  # `npistan import-draws` reads them all as one run
+    earlier = next(p for n in itertools.count(1) if not (p := here / f"draws-{n}").exists())
+    (here / "draws").rename(earlier)
+    print(f"The earlier draws are now in {earlier}.")
 (here / "draws").mkdir(exist_ok=True)
 names = [re.sub(r"[\[,]", ".", name).rstrip("]") for name in fit.names]
 header = ",".join([*stanli.SAMPLER_COLUMNS, *names])
