@@ -22,11 +22,11 @@ def precompile(models: Sequence[str] = ()) -> dict[str, Path]:
     from npistan._engine.preconditioning.framed import framed_program
     from npistan._engine.stan.cmdstan import executable
     from npistan._engine.stan.compiling import compiled
-    from npistan._model.catalog import find_model, model_names
+    from npistan._model.catalog import find_model, fitting_program, model_names
 
     found = {}
     for name in [models] if isinstance(models, str) else models or model_names():
-        program = find_model(name).program
+        program = fitting_program(find_model(name))
         compiled(program)  # an error then names the user's own file and line
         found[name] = executable(framed_program(program))
     return found
