@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 import npistan
-from npistan._cli.options import Disease
+from npistan._cli.options import Disease, Source
 from npistan._errors import NpistanError, unknown
 
 # A field of Data: its flag, what the flag takes (NAMES and pairs may be repeated), and its help.
@@ -19,6 +19,8 @@ FLAGS = {
     "interventions": ("--interventions", "FILE", "A separate table or list of NPIs."),
     "side": ("--side", "FILE", "Population, tests and other data that are not NPIs."),
     "columns": ("--column", "NAME=HEADER", "The header for a name: region=Kreis. Repeatable."),
+    "add_columns": ("--add-columns", "NAMES", "Outcomes that are the sum of their columns."),
+    "rates": ("--rate", "OUTCOME=PEOPLE", "The values are rates: cases=100000. Repeatable."),
     "select": ("--select", "HEADER=VALUE", "Read only such rows: age=60+. Repeatable."),
     "exclude": ("--exclude", "HEADER=VALUE", "Leave out such rows. Repeatable."),
     "ignore": ("--ignore", "NAMES", "Columns to leave out, or '*' for all undeclared ones."),
@@ -37,7 +39,7 @@ FLAGS = {
     "cumulative": ("--cumulative/--daily", "", "Whether counts are running totals."),
     "totals": ("--totals", "NAMES", "The outcomes that are running totals, if only some are."),
     "weeks": ("--weeks", "iso|mmwr", "The calendar of numbered weeks."),
-    "period": ("--period", "DAYS", "The days that each count covers. Default: 1, or 7 if weekly."),
+    "period": ("--period", "DAYS|month", "What each count covers. Default: as the dates show."),
     "dated": ("--dated", "end|start", "Which day of its period a count is dated on."),
     "catch_up": ("--catch-up", "NAMES", "Days whose zeros are reported later: sat,sun,stalled."),
     "negatives": ("--negatives", "auto|stop|mask|zero", "What a fit does with negative counts."),
@@ -109,7 +111,7 @@ def _value(name: str, given: Any) -> Any:
                 raise NpistanError(f"{flag} takes {takes}, not {text!r}.")
             if value not in pairs.setdefault(key, []):
                 pairs[key].append(value)
-            if len(pairs[key]) > 1 and name in ("rename", "scale"):
+            if len(pairs[key]) > 1 and name in ("rename", "scale", "rates"):
                 raise NpistanError(f"{flag} gives {key} two values. Choose one.")
         return {key: found[0] if len(found) == 1 else tuple(found) for key, found in pairs.items()}
     if isinstance(given, list):
@@ -138,11 +140,16 @@ def _file_options(words: list[str]) -> dict[str, Any]:
 
 
 @with_data_options
-def data(files: Files, *, data_options: dict[str, Any]) -> None:
-    """Print the tidy table that some files give, and on standard error what was changed."""
+def data(files: Source, *, data_options: dict[str, Any]) -> None:
+    """Print the tidy table of some files or a study, and on standard error what was changed."""
     from npistan._output import csv_text
+    from npistan._source.panels import raw_panel
+    from npistan._source.study import named_studies
 
-    panel = npistan.read(files, **data_options)
+    if len(files) == 1 and (files[0].lower().endswith(".toml") or files[0] in named_studies()):
+        panel = raw_panel(npistan.study(files[0], data=data_options))
+    else:
+        panel = npistan.read(files, **data_options)
     for note in panel.notes:
         print(note, file=sys.stderr)
     table = panel.to_frame()

@@ -10,7 +10,10 @@ from npistan._errors import listing
 from npistan._study.data import Data
 
 # Options whose every entry is accounted for by itself.
-ITEMISED = ("columns", "select", "exclude", "ignore", "missing", "rename", "scale", "totals")
+ITEMISED = (
+    *("columns", "select", "exclude", "ignore", "missing", "rename", "scale", "totals"),
+    *("add_columns", "rates"),
+)
 # Options that are refused if they name nothing.
 _CHECKED = (*Data.PATH_FIELDS, "source", "per_file", "npis", "levels", "covariates", "keep")
 
@@ -69,6 +72,8 @@ class Source:
     options: Data
     account: Account = field(default_factory=Account)
     own: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # Its part of per_file.
+    parts: Collection[str] = ()
+    is_file: bool = True
 
     @classmethod
     def of(
@@ -86,7 +91,8 @@ class Source:
             if {"cumulative", "totals"} & set(given):
                 changes = {"cumulative": None, "totals": ()} | changes
             options = options.replace(**changes, per_file={})
-        return cls("The DataFrame" if path is None else path, options, account, own)
+        name = "The DataFrame" if path is None else path
+        return cls(name, options, account, own, parts, path is not None)
 
     def note(self, text: str) -> None:
         self.account.note(f"{self.name}: {text}")

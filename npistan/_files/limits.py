@@ -27,7 +27,8 @@ def check_grid(name: str, n_regions: int, n_days: int, n_columns: int = 1) -> No
         )
     if n_days > MAX_DAYS:
         raise NpistanError(
-            f"{name} spans {n_days:,} days; the limit is {MAX_DAYS:,}. Look for a mistyped year."
+            f"{name} spans {n_days:,} days; the limit is {MAX_DAYS:,}. Look for a mistyped year, "
+            "or choose fewer days with the options start and end."
         )
     if n_regions * n_days * n_columns > MAX_VALUES:
         raise NpistanError(

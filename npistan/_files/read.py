@@ -11,8 +11,8 @@ import pandas as pd
 
 from npistan._errors import NpistanError, listing, unknown
 from npistan._files.account import Account, Source
-from npistan._files.checking import findings, gaps
-from npistan._files.joining import join
+from npistan._files.checking import findings, gaps, wrong
+from npistan._files.joining import join, rates
 from npistan._files.joining.side import with_side
 from npistan._files.opening.trimming import open_table
 from npistan._files.publishers.oxcgrt import own_name
@@ -82,13 +82,21 @@ def read(
     return _read(sources, interventions, side, data)
 
 
-def read_data(data: Data, table: pd.DataFrame | None = None) -> Panel:
-    """The panel that a ``[data]`` table describes; ``table`` stands in for its files."""
-    return _read(data.files if table is None else [table], data.interventions, data.side, data)
+def read_data(data: Data, table: pd.DataFrame | None = None, *, npis_chosen: bool = False) -> Panel:
+    """The panel that a ``[data]`` table describes; ``table`` stands in for its files.
+
+    With ``npis_chosen``, the caller picks NPIs by name, so none is one by its values alone.
+    """
+    sources: Sequence[Input] = data.files if table is None else [table]
+    return _read(sources, data.interventions, data.side, data, npis_chosen)
 
 
 def _read(
-    sources: Sequence[Input], interventions: Input | None, side: Input | None, options: Data
+    sources: Sequence[Input],
+    interventions: Input | None,
+    side: Input | None,
+    options: Data,
+    npis_chosen: bool = False,
 ) -> Panel:
     if not sources:
         raise NpistanError("There is nothing to read. Name at least one file of counts.")
@@ -99,19 +107,25 @@ def _read(
     tables = [recognised(table) for table in tables]
     blocks = _blocks(tables, len(sources))
     extras: list[Block] = []
+    if not any(block.counts for block in blocks):
+        raise _no_counts(tables)
     if beside:
         own = [table for table in tables[:1] if not table.layout.name]
         region = beside.find(*names.shared_region([*own, beside]))
-        extras = [read_side(beside, region, _week_ends(blocks))]
+        extras = [read_side(beside, region, blocks)]
     _check_declared([*blocks, *extras], tables, options)
     blocks = _chosen_npis(blocks, tables, options)
     del tables
+    for block in () if npis_chosen else blocks:
+        wrong.check_npis(block)
+    blocks = [rates.as_counts(block, [*extras, *blocks], account) for block in blocks]
     others = [block for block in blocks if not block.counts]
     whole = join.stacked([block for block in blocks if block.counts], options, account)
     del blocks
     chosen = join.chosen_regions(whole, options, account)
     findings.note_renamed(whole, set(chosen.regions), account)
-    findings.note_whole(chosen, account)
+    chosen = wrong.without_wholes(chosen, options, account)
+    chosen = gaps.with_npis_of_counts(chosen, options, account)
     base = join.chosen_days(chosen, others, options, account)
     if any(np.isnan(values).any() for values in base.npis.values()):
         earlier = chosen.between(chosen.first, base.last)
@@ -121,6 +135,8 @@ def _read(
     if beside:
         base = with_side(base, extras[0], beside)
     base = _complete_regions(base, account)
+    wrong.check_regions(base)
+    wrong.check_population(base)
     for outcome in base.counts:
         gaps.check_spans(base, outcome, account)
         gaps.settle_gaps(base, outcome, options, account)
@@ -165,7 +181,7 @@ def _blocks(tables: list[Table], n_counted: int) -> list[Block]:
         if is_list(table) and not (with_counts and table.options.count_rows):
             block = read_list(table, region)
         else:
-            block = read_tidy(table, region, with_counts, _week_ends(blocks))
+            block = read_tidy(table, region, with_counts, blocks)
         if i == 0 and n_counted == 1 and not block.counts:
             raise _no_counts(tables[:1])
         if not (block.counts or block.npis or block.spells or block.extra or block.tracker):
@@ -177,16 +193,6 @@ def _blocks(tables: list[Table], n_counted: int) -> list[Block]:
             )
         blocks.append(block)
     return blocks
-
-
-def _week_ends(blocks: Sequence[Block]) -> set[int]:
-    """The days on which weekly counts end."""
-    return {
-        block.first + int(day)
-        for block in blocks
-        for span in block.span.values()
-        for day in np.flatnonzero((span == 7).any(axis=0))
-    }
 
 
 def _no_counts(tables: Sequence[Table]) -> NpistanError:
@@ -204,8 +210,6 @@ def _npi_names(block: Block) -> list[str]:
 
 
 def _check_declared(blocks: Sequence[Block], tables: Sequence[Table], options: Data) -> None:
-    if not any(block.counts for block in blocks):
-        raise _no_counts(tables)
     found = {
         part
         for block in blocks

@@ -10,7 +10,7 @@ from npistan._files.tables import names
 from npistan._files.tables.cells import fold
 from npistan._files.tables.table import Table
 from npistan._files.timing import calendar
-from npistan._files.values.numbers import BLANKS
+from npistan._files.values.numbers import BLANKS, CODES
 from npistan._study.data import Data
 
 
@@ -77,12 +77,44 @@ def _named(table: Table) -> Table:
 def _joined(table: Table, name: str, parts: list[str]) -> Table:
     if name in ("date", "start", "end"):
         return calendar.joined(table, name, parts)
+    if name in table.options.add_columns:
+        return _added(table, name, parts)
     if name not in ("region", "group", "npi", "variable"):
         raise NpistanError(
             f"{table.name} has both {' and '.join(parts)}, and the option columns names each as "
-            f"{name}. Choose one for this file with the option per_file."
+            f"{name}. To add them up, name it in the option add_columns (--add-columns {name}); "
+            "or choose one for this file with the option per_file."
         )
     return table.combined(name, parts, lambda cells: ", ".join(filter(None, cells)))
+
+
+def _added(table: Table, name: str, parts: list[str]) -> Table:
+    """With the sum of some columns, which is unknown wherever one of them is."""
+    count = name not in table.options.rates
+    values = np.array([table.numbers(part, count=count) for part in parts])
+    values[np.isin(values, CODES)] = np.nan
+    total, headers = values.sum(axis=0), [table.header(part) for part in parts]
+    for own, header in zip(values, headers, strict=True):
+        whole = np.nansum(own) >= 20 and (2 * own == total)[~np.isnan(total)].all()
+        if whole and len(parts) > 2 and not np.isnan(total).all():
+            raise NpistanError(
+                f"{table.name}: {header} already holds the other columns of {name}. Name it alone, "
+                "or the others without it, in the option columns."
+            )
+    table.use("add_columns", name)
+    table.note(f"added up {' and '.join(headers)} as {name} (option add_columns).")
+    for rows, remark in (
+        (np.isnan(total) & ~np.isnan(values).all(axis=0), "is unknown, and so is the sum"),
+        (
+            (values < 0).any(axis=0),
+            "is negative (if that is a code, name it in the option missing)",
+        ),
+    ):
+        if rows.any():
+            places = listing(table.frame.index[rows])
+            table.note(f"a part of {name} {remark}, in row{'s' * int(rows.sum() > 1)} {places}.")
+    table = table.with_(spent=table.spent | set(parts)).aside(parts)
+    return table.adding(name, total, " + ".join(headers))
 
 
 def _selected(table: Table) -> Table:

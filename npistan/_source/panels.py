@@ -32,7 +32,7 @@ def raw_panel(study: StudySettings) -> Panel:
         return changed(panel, note)
     from npistan._files.read import read_data
 
-    return read_data(study.data)
+    return read_data(study.data, npis_chosen=bool(study.npis))
 
 
 @functools.lru_cache(maxsize=4)

@@ -56,7 +56,7 @@ Day = Annotated[Weekday | Literal["stalled"] | datetime.date, BeforeValidator(_d
 PER_FILE = (
     *("columns", "outcomes", "select", "exclude", "ignore", "missing", "rename", "scale"),
     *("count_rows", "cumulative", "totals", "period", "dated", "weeks", "duplicates"),
-    *("date_order", "decimal", "encoding", "sheet"),
+    *("add_columns", "rates", "date_order", "decimal", "encoding", "sheet"),
 )
 
 
@@ -76,8 +76,13 @@ class Data(Settings):
         The name of a published data set, in place of ``files``.
     columns
         The header to use for a name, as in ``{"region": "Kreis", "cases": "Fälle"}``. Of
-        several headers, each file uses those that it has, and joins them: county and state, or
-        year and week.
+        several headers, each file uses those that it has, and joins them: county and state, year
+        and week, season and week, year and month, or a first and a last day.
+    add_columns
+        The outcomes that are the sum of the several headers that ``columns`` gives them.
+    rates
+        By outcome, the number of people that its values are per: ``{"cases": 100_000}``. A
+        ``population`` turns them into counts.
     select, exclude
         By header, the values of the rows to read, or to leave out; ``""`` is an empty cell.
     ignore
@@ -93,7 +98,8 @@ class Data(Settings):
     outcomes
         The columns of counts. By default ``cases`` and ``deaths``, or else ``admissions``.
     npis
-        The NPIs to use. By default every column of values from 0 to 1.
+        The NPIs to use. By default every column of values from 0 to 1; one that moves like a
+        measurement must be named.
     levels
         Ordinal columns; ``school`` becomes ``school>=1``, ``school>=2`` and so on.
     covariates
@@ -110,7 +116,8 @@ class Data(Settings):
     weeks
         The calendar of numbered weeks: ``iso`` (from Monday) or ``mmwr`` (from Sunday).
     period
-        The number of days that each count covers. By default 1, or 7 for weekly dates.
+        The number of days that each count covers, or ``month``. By default 1, or as the dates
+        show.
     dated
         Whether such a count is dated at the end or the start of its period. By default the end,
         unless the date column's header says otherwise.
@@ -158,7 +165,7 @@ class Data(Settings):
     end: datetime.date | None = None
 
     cumulative: bool | None = None
-    period: Annotated[PositiveInt, Field(le=366)] | None = None
+    period: Annotated[PositiveInt, Field(le=366)] | Literal["month"] | None = None
     dated: Literal["end", "start"] | None = None
     catch_up: Annotated[tuple[Day, ...], BeforeValidator(_several)] = ()
 
@@ -184,6 +191,8 @@ class Data(Settings):
     count_rows: str | None = None
     totals: Names = ()
     weeks: Literal["iso", "mmwr"] | None = None
+    add_columns: Names = ()
+    rates: dict[str, PositiveFloat] = Field(default_factory=dict)
     per_file: dict[Text, dict[str, Any]] = Field(default_factory=dict)
 
     @field_validator("per_file")

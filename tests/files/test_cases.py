@@ -1,8 +1,8 @@
 """Small files in the layouts of agencies: each is read rightly, or its trouble is named.
 
-A folder of ``cases`` has a ``case.toml`` with the ``args`` of ``npistan data``. If the command
-succeeds, its table is ``expected`` and its notes hold the words in ``notice``. If it stops, the
-message holds the words in ``refuse``.
+A folder of ``cases`` has a ``case.toml`` with the ``args`` of ``npistan data``. It states one
+outcome: either the command stops, and the message holds the words in ``refuse``; or its table
+is ``expected`` and its notes hold the words in ``notice``.
 """
 
 import io
@@ -27,14 +27,13 @@ def by_value(source):
 def test_case(folder, monkeypatch):
     case = tomllib.loads((folder / "case.toml").read_text(encoding="utf-8"))
     monkeypatch.chdir(folder)
-    try:
-        result = run("data", *case["args"])
-    except NpistanError as error:
-        if "refuse" not in case:
-            raise
-        assert all(word.casefold() in str(error).casefold() for word in case["refuse"]), error
+    assert ("refuse" in case) != ("expected" in case or "notice" in case)
+    if "refuse" in case:
+        with pytest.raises(NpistanError) as caught:
+            run("data", *case["args"])
+        assert all(word in str(caught.value) for word in case["refuse"]), caught.value
         return
-    assert "expected" in case or "notice" in case
+    result = run("data", *case["args"])
     assert all(word in result.stderr for word in case.get("notice", [])), result.stderr
     if "expected" in case:
         pd.testing.assert_frame_equal(

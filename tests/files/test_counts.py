@@ -61,7 +61,7 @@ def test_totals_passed_as_daily_counts():
     assert "A from 2020-03-02 to 2020-03-31" in message and "--cumulative" in message
     equal(read(series(daily.cumsum()), cumulative=False).counts[0, 0], daily.cumsum())
     mixed = pd.concat([series(daily), series(daily.cumsum(), "B"), series(daily, "C")])
-    noted(read(mixed), "look cumulative", "for B from")
+    assert "look cumulative for B" in refusal(mixed)
 
 
 @pytest.mark.parametrize(("policy", "value"), [("first", 2), ("last", 5), ("sum", 7)])
@@ -125,11 +125,11 @@ def test_other_periods_must_be_declared():
     assert "less than 14 days" in refusal(table, period=14)
 
 
-def test_calendar_months(write):
-    path = write("region,date,cases\nA,2020-01-31,5\nA,2020-02-29,7\nA,2020-03-31,6\n")
+def test_uneven_periods(write):
+    path = write("region,date,cases\nA,2020-01-31,5\nA,2020-02-28,7\nA,2020-03-31,6\n")
     panel = read(path, gaps="later")
-    equal(panel.counts[0, 0, [0, 29, 60]], [NAN, 7, 6])
-    equal(panel.span[0, 0, [29, 60]], [29, 31])
+    equal(panel.counts[0, 0, [0, 28, 60]], [NAN, 7, 6])
+    equal(panel.span[0, 0, [28, 60]], [28, 32])
     noted(panel, "unknown time", "A on 2020-01-31 (5)")
 
 

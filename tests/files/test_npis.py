@@ -18,7 +18,7 @@ def test_other_columns_never_become_npis():
     table = series(
         [3, 1],
         masks=[0, 1],
-        population=1,
+        population=9,
         ifr=0.01,
         group="N",
         over_65=0.2,
@@ -29,7 +29,7 @@ def test_other_columns_never_become_npis():
     )
     panel = read(table)
     assert panel.npis == ["masks"]
-    assert [panel.dataset[name].item() for name in ("population", "ifr", "group")] == [1, 0.01, "N"]
+    assert [panel.dataset[name].item() for name in ("population", "ifr", "group")] == [9, 0.01, "N"]
     noted(panel, "not read as NPIs: over_65, remark, rain, lat, death_rate")
     declared = read(table, covariates=["rain"], keep=["death_rate"])
     assert (declared.npis, declared.covariates) == (["masks", "rain"], ("rain",))

@@ -23,7 +23,7 @@ VALUES = {
     "end": ["2020-03-24", "2021-01-01"],
     "cumulative": [True, False],
     "totals": ["cases", "deaths"],
-    "period": [1, 7],
+    "period": [1, 7, "month"],
     "dated": ["start", "end"],
     "weeks": ["mmwr", "iso"],
     "catch_up": ["sun", "stalled", "2020-03-22"],
@@ -44,6 +44,8 @@ VALUES = {
     "rename": [{"Italy": "Italia"}, {"Peru": "Perú"}],
     "scale": [{"grade": 12}],
     "count_rows": ["cases"],
+    "add_columns": ["cases"],
+    "rates": [{"cases": 1000}, {"other": 1000}],
 }
 EVERY = [*LAYOUTS, *POLICIES]
 

@@ -122,7 +122,7 @@ def test_a_region_under_two_names():
     noted(read(padded), "'City of Kiel' begins on 2020-03-04")
     equal(read(table, rename={"Old": "New"}).counts, [[[1, 2, 3], [11, 15, 13]]])
     table = pd.concat([series([7, 9, 5], "N"), series([40, 6, 8], "S"), series([47, 15, 13], "Z")])
-    noted(read(table), "Z is the sum of the other regions")
+    noted(read(table), "Left out Z, which is the sum of the other regions")
 
 
 def test_scales(write):

@@ -6,7 +6,6 @@ import io
 import pandas as pd
 import pytest
 
-from npistan._files.opening.trimming import read_table
 from npistan._files.read import read
 from tests.files.helpers import equal, noted, refusal, same, series
 
@@ -23,7 +22,6 @@ LINES = CLEAN.splitlines()
 FORMS = {
     "bom": CLEAN.encode("utf-8-sig"),
     "utf16": CLEAN.replace(",", "\t").encode("utf-16"),
-    "utf16 unmarked": CLEAN.encode("utf-16-be"),
     "cp1252": CLEAN.encode("cp1252"),
     "decomposed accents": CLEAN.replace("ü", "u\u0308"),
     "gzip": gzip.compress(CLEAN.encode()),
@@ -111,15 +109,30 @@ def test_doubtful_mark_in_a_count(write):
 
 
 @pytest.mark.parametrize(
-    ("name", "page"), [("Łódź", "cp1250"), ("Москва", "cp1251"), ("東京都", "cp932")]
+    ("encoding", "named", "regions"),
+    [
+        ("cp1250", "windows-1250", ["Łódzkie", "Śląskie", "Małopolskie"]),
+        ("cp1250", "windows-1250", ["Plzeňský kraj", "Jihočeský kraj", "Středočeský kraj"]),
+        ("cp1251", "windows-1251", ["Москва", "Тверская область"]),
+        ("cp1252", "windows-1252", ["Île-de-France", "Zürich", "São Paulo"]),
+        ("cp1254", "windows-1254", ["İstanbul", "Muğla", "Şanlıurfa"]),
+        ("cp932", "shift_jis", ["東京都", "大阪府", "北海道"]),
+        ("gb18030", "gb18030", ["北京市", "上海市", "广东省"]),
+        ("utf-16", "utf-16le", ["Łódź", "東京都"]),
+    ],
 )
-def test_other_code_pages_are_right_or_refused(name, page, write):
-    path = write(f"region,date,cases\n{name},2020-03-01,1\n".encode(page))
-    assert read(path, encoding=page).regions == [name]
-    try:
-        assert read(path).regions == [name]
-    except ValueError as error:
-        assert f"{page} gives {name!r}" in str(error)
+def test_small_tables_in_other_encodings(encoding, named, regions, write):
+    text = "region;date;cases\r\n" + "".join(f"{name};2020-03-01;1\r\n" for name in regions)
+    panel = read(write(text.encode(encoding)))
+    assert panel.regions == regions
+    noted(panel, f"read as {named}", regions[0])
+
+
+def test_the_option_encoding_overrides_the_guess(write, clean):
+    path = write("region,date,cases\nMünster,2020-03-01,1\n".encode("cp850"))
+    assert read(path, encoding="cp850").regions == ["Münster"]
+    assert "row 2: this is not ascii" in refusal(path, encoding="ascii")
+    same(read(write(CLEAN.encode("utf-16-be")), encoding="utf-16-be"), clean)
 
 
 def test_excel_and_parquet(tmp_path, clean):
@@ -176,7 +189,7 @@ def test_spellings_of_a_region(write):
         (CLEAN.replace("date", "when"), "--column date=HEADER"),
         (CLEAN.replace("region", "place"), "--column region=HEADER"),
         (CLEAN.replace("cases", "ill"), "--column cases=HEADER"),
-        (CLEAN.encode().replace(b"007", b"0\xe9", 1), "row 6: this is not utf-8"),
+        (CLEAN.encode("utf-16-le"), "set the option encoding to utf-16-le"),
         (gzip.compress(CLEAN.encode())[:-9], "damaged gzip"),
         (b"PK\x03\x04 cut short", "workbook"),
         (b"PAR1 cut short", "damaged Parquet"),
@@ -194,9 +207,3 @@ def test_missing_file_and_bad_options(tmp_path, write):
     assert "Check the path" in refusal(tmp_path)
     assert "Did you mean 'cumulative'" in refusal(write(CLEAN), cumulativ=True)
     assert "Unknown encoding" in refusal(write(CLEAN), encoding="klingon")
-
-
-def test_read_table_keeps_text_unless_asked(write):
-    table = read_table(write(SEMICOLONS), numbers=["Schools"], days=["date"])
-    assert list(table["region"].unique()) == ["Zürich", "NA", "007"]
-    assert table.loc[2].tolist() == ["Zürich", pd.Timestamp("2020-03-12"), "1200", "0", 0.25]

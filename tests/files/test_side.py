@@ -14,11 +14,11 @@ def beside(**columns):
 
 
 def test_columns_become_variables_by_region_or_by_day_and_never_npis():
-    side = beside(population=[9] * 3 + [7] * 3, tests=[4, NAN, -1, 0, 2, 3], jabs=[0, 0, 0.5] * 2)
+    side = beside(population=[90] * 3 + [70] * 3, tests=[4, NAN, -1, 0, 2, 3], jabs=[0, 0, 0.5] * 2)
     side = side.assign(open=[0, 1, 1] * 2, remark="none given").iloc[:-1]
     panel = read(COUNTS, side=side, columns={"vaccinated_share": "jabs"})
     assert panel.npis == ["masks"]
-    equal(panel.dataset["population"], [9, 7])
+    equal(panel.dataset["population"], [90, 70])
     equal(panel.dataset["tests"], [[4, NAN, -1], [0, 2, NAN]])
     equal(panel.dataset["vaccinated_share"], [[0, 0, 0.5], [0, 0, NAN]])
     equal(panel.dataset["open"], [[0, 1, 1], [0, 1, NAN]])
@@ -67,8 +67,8 @@ def test_rows_that_are_weeks_hold_for_their_days_and_dates_stand_alone(write):
 
 
 def test_a_column_of_both_tables_must_agree():
-    counts = COUNTS.assign(population=9)
-    equal(read(counts, side=beside(population=9)).dataset["population"], [9, 9])
+    counts = COUNTS.assign(population=90)
+    equal(read(counts, side=beside(population=90)).dataset["population"], [90, 90])
     assert "both give population" in refusal(counts, side=beside(population=8))
     assert "both give masks" in refusal(counts, side=beside(masks=0.5))
 

@@ -27,7 +27,10 @@ def note_oddities(block: Block, outcome: str, options: Data, account: Account) -
             )
         account.note(f"{outcome} are negative for {block.places(counts < 0, counts, 40)}.{advice}")
     if (fractional := counts % 1 > 0).any():
-        account.note(f"{outcome} are not whole numbers for {block.places(fractional, counts, 3)}.")
+        account.note(
+            f"{outcome} are not whole numbers for {block.places(fractional, counts, 3)}. If they "
+            "are per so many people, say so with the option rates."
+        )
     rate = np.pad(counts / block.span[outcome], ((0, 0), (7, 7)), constant_values=np.nan)
     around = np.full(counts.shape, np.nan)
     for shift in (*range(7), *range(8, 15)):
@@ -81,15 +84,3 @@ def _successions(block: Block, active: np.ndarray, *, by_name: bool) -> dict[tup
                 f"{iso(block.first + first[named[new]])}"
             )
     return pairs
-
-
-def note_whole(block: Block, account: Account) -> None:
-    """Name a region that is the sum of the others."""
-    counts = np.nan_to_num(next(iter(block.counts.values())))
-    row = int(counts.sum(axis=1).argmax())
-    whole, rest = counts[row], counts.sum(axis=0) - counts[row]
-    if len(counts) > 2 and whole.sum() >= 50 and np.abs(whole - rest).sum() <= 0.02 * whole.sum():
-        account.note(
-            f"{block.regions[row]} is the sum of the other regions, so a fit would count them "
-            "twice. Leave it out with the option exclude, ignore or regions."
-        )

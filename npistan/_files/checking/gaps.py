@@ -1,12 +1,13 @@
 """Days without a count: missing, zero, or reported later."""
 
+import dataclasses
 import typing
 
 import numpy as np
 
 from npistan._errors import NpistanError, listing
 from npistan._files.account import Account
-from npistan._files.tables.block import Block, before, following, pick, previous
+from npistan._files.tables.block import Block, before, covered, following, pick, previous
 from npistan._files.values.dates import day_number, iso
 from npistan._study.data import Data, Weekday
 
@@ -14,10 +15,33 @@ WEEKDAYS = typing.get_args(Weekday)
 STALL_LEVEL = 15  # Daily counts of this size are not 0 by chance.
 
 
-def _covered(counts: np.ndarray, span: np.ndarray) -> np.ndarray:
-    """The days that some count includes."""
-    report = following(~np.isnan(counts))
-    return report - np.arange(counts.shape[1]) < pick(span, report)
+def with_npis_of_counts(block: Block, options: Data, account: Account) -> Block:
+    """Let a row's NPIs hold on all the days that its count covers, if those have no row."""
+    unstated = np.zeros_like(block.present)
+    for values in block.npis.values():
+        unstated |= np.isnan(values) & ~block.present
+    if not unstated.any():
+        return block
+    settled = dataclasses.replace(block, counts=dict(block.counts), span=dict(block.span))
+    if options.gaps == "later" or options.catch_up:
+        # The regions and days are not final yet, so this trial notes and stops nothing.
+        quiet = options if options.gaps == "later" else options.replace(gaps="missing")
+        for outcome in settled.counts:
+            settle_gaps(settled, outcome, quiet, Account())
+    npis, changed = dict(block.npis), np.zeros_like(unstated)
+    for outcome, counts in settled.counts.items():
+        report = following(~np.isnan(counts))
+        within = unstated & covered(counts, settled.span[outcome])
+        for name, values in npis.items() if within.any() else ():
+            days = within & np.isnan(values) & ~np.isnan(pick(values, report))
+            npis[name] = np.where(days, pick(values, following(~np.isnan(values))), values)
+            changed |= days
+    if changed.any():
+        account.note(
+            "Days without a row have the NPIs of the row whose count includes them, for "
+            f"{block.places(changed)}."
+        )
+    return dataclasses.replace(block, npis=npis)
 
 
 def settle_gaps(block: Block, outcome: str, options: Data, account: Account) -> None:
@@ -26,7 +50,7 @@ def settle_gaps(block: Block, outcome: str, options: Data, account: Account) -> 
     days = np.arange(block.n_days)
     weekday = (block.first + days + 3) % 7
     known = ~np.isnan(counts)
-    gap = ~_covered(counts, span) & (previous(known) >= 0) & (following(known) < block.n_days)
+    gap = ~covered(counts, span) & (previous(known) >= 0) & (following(known) < block.n_days)
     silent = gap | ((counts == 0) & (span == 1))
     stalled = _stalled(counts, span)
     named = [day_number(day) for day in options.catch_up if not isinstance(day, str)]
@@ -34,7 +58,7 @@ def settle_gaps(block: Block, outcome: str, options: Data, account: Account) -> 
     dated = (counts == 0) & np.isin(block.first + days, named)
     later = deferred = (
         (silent & (quiet_day | np.isin(block.first + days, named)))
-        | (_covered(np.where(dated, 0, np.nan), span) if named else False)
+        | (covered(np.where(dated, 0, np.nan), span) if named else False)
         | (stalled & ("stalled" in options.catch_up))
     )
     if not options.catch_up and options.gaps != "later":
@@ -125,7 +149,7 @@ def _stalled(counts: np.ndarray, span: np.ndarray) -> np.ndarray:
     together = (usual.sum(axis=0) > 1) & ((expected * usual).sum(axis=0) >= STALL_LEVEL)
     found[rows] = (expected >= STALL_LEVEL) | (usual & together)
     if span.max() > 1:
-        found = (pick(found, following(~np.isnan(counts))) == 1) & _covered(counts, span)
+        found = (pick(found, following(~np.isnan(counts))) == 1) & covered(counts, span)
     return found
 
 

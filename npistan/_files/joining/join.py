@@ -8,10 +8,12 @@ import numpy as np
 
 from npistan._errors import NpistanError, listing, unknown
 from npistan._files.account import Account
-from npistan._files.joining.countries import match
+from npistan._files.limits import MAX_DAYS
 from npistan._files.roles.spells import on_days
 from npistan._files.tables import names
 from npistan._files.tables.block import Block, following, pick, previous
+from npistan._files.tables.countries import match
+from npistan._files.timing import window
 from npistan._files.values.dates import day_number, iso
 from npistan._study.data import Data
 
@@ -51,6 +53,9 @@ def stacked(blocks: Sequence[Block], options: Data, account: Account) -> Block:
                 )
         regions = base.regions + [other.regions[row] for row in new]
         days = min(base.first, other.first), max(base.last, other.last)
+        if days[1] - days[0] >= MAX_DAYS:
+            start, end = window.with_margin(*window.wanted(options, *days))
+            days = min(max(days[0], start), days[1]), max(min(days[1], end), days[0])
         base = base.moved(regions, [*range(len(rows)), *[-1] * len(new)], *days)
         base = _overlaid(base, other.moved(regions, rows + new, *days), options, account)
     return base
@@ -99,6 +104,8 @@ def _overlaid(base: Block, other: Block, options: Data, account: Account) -> Blo
         covariates=base.covariates + other.covariates,
         countries=other.countries | base.countries,
         revised=base.revised or other.revised,
+        undeclared=base.undeclared + other.undeclared,
+        faults=other.faults | base.faults,
     )
 
 

@@ -8,8 +8,9 @@ from npistan._errors import NpistanError, listing
 from npistan._files.joining import join
 from npistan._files.roles.side import FIXED
 from npistan._files.tables import names
-from npistan._files.tables.block import Block, following, pick
+from npistan._files.tables.block import Block, following, pick, previous
 from npistan._files.tables.table import Table
+from npistan._files.values.dates import iso
 
 
 def with_side(base: Block, side: Block, table: Table) -> Block:
@@ -20,7 +21,7 @@ def with_side(base: Block, side: Block, table: Table) -> Block:
     whole = side.moved(base.regions, rows, side.first, side.last)
     for name, values in whole.extra.items():
         if values.ndim == 2:
-            values = _by_region(name, whole, placed.extra[name], table)
+            values = _by_region(name, whole, base, placed.extra[name], table)
         if name == "tests" and values.ndim == 2 and (values < 0).any():
             table.note(f"tests are negative for {base.places(values < 0, values)}.")
         if values.dtype != object and np.isnan(values).all():
@@ -66,17 +67,37 @@ def _rows(base: Block, side: Block, table: Table) -> list[int]:
     return rows
 
 
-def _by_region(name: str, side: Block, by_day: np.ndarray, table: Table) -> np.ndarray:
+def in_force(values: np.ndarray, days: np.ndarray) -> np.ndarray:
+    """Each region's latest value up to each of some days; before it has one, its first."""
+    known, days = ~np.isnan(values), days.clip(0, values.shape[1] - 1)
+    latest = previous(known)[:, days]
+    return pick(values, np.where(latest >= 0, latest, following(known)[:, days]))
+
+
+def _by_region(name: str, side: Block, base: Block, by_day: np.ndarray, table: Table) -> np.ndarray:
     """One value for each region if it never changes, and otherwise ``by_day``."""
     values = side.extra[name]
-    first = pick(values, following(~np.isnan(values))[:, :1])
+    counted = np.any([~np.isnan(counts).all(axis=0) for counts in base.counts.values()], axis=0)
+    day = base.first + int(counted.argmax())
+    first = in_force(values, np.array([day - side.first]))
     changes = (~np.isnan(values) & (values != first)).any(axis=1)
-    if name in FIXED and changes.any():
-        some = listing(np.array(side.regions)[changes])
-        table.note(f"{name} changes within {some}; kept the first value.")
+    if name in FIXED:
+        if changes.any():
+            some = listing(np.array(side.regions)[changes])
+            table.note(f"{name} changes within {some}; took its value on {iso(day)}.")
+        return first[:, 0]
+    if name != "tests" and side.first < base.first:
+        earlier = values[:, : base.first - side.first]
+        latest = pick(earlier, previous(~np.isnan(earlier))[:, -1:])[:, 0]
+        if (carried := np.isnan(by_day[:, 0]) & ~np.isnan(latest)).any():
+            by_day = by_day.copy()
+            by_day[carried, 0] = latest[carried]
+            table.note(
+                f"the last value of {name} before {iso(base.first)} is taken for that day in "
+                f"{listing(np.array(side.regions)[carried])}."
+            )
     gaps = (np.isnan(by_day) & ~np.isnan(first)).any()
-    fixed = name in FIXED or not (changes.any() or gaps)
-    return first[:, 0] if fixed else by_day
+    return by_day if changes.any() or gaps else first[:, 0]
 
 
 def _agreed(

@@ -23,6 +23,11 @@ NOT_A_TABLE = re.compile(r'\s*(<!doctype|<html|<\?xml|\[?\s*\{\s*"|version https
 def load(source: Source) -> tuple[pd.DataFrame, str]:
     """The cells under the header, indexed by their row in the file; and the separator, if any."""
     path = source.name
+    if path.lower().endswith(".toml"):
+        raise NpistanError(
+            f"{path} is a study file, not a table. Give it alone to npistan data or npistan fit; "
+            "in Python, use npistan.study(...).panel()."
+        )
     content = file_bytes(path)
     if content.startswith(b"PAR1"):
         return _parquet(path, content), ""

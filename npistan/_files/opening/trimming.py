@@ -1,9 +1,6 @@
 """Opening a file or DataFrame as a table, without what surrounds the data."""
 
-import os
 import re
-from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +11,6 @@ from npistan._files.opening import formats
 from npistan._files.tables.cells import cell_text, fold
 from npistan._files.tables.names import unnamed
 from npistan._files.tables.table import Table
-from npistan._study.data import Data
 
 
 def open_table(source: Source, frame: pd.DataFrame | None = None) -> Table:
@@ -65,28 +61,3 @@ def _without_footer(table: Table) -> Table:
         shown = listing(cells.values(), 3)
         table.note(f"skipped row {table.frame.index[row]} below the data: {shown}.")
     return table.where(keep)
-
-
-def read_table(
-    path: str | os.PathLike[str],
-    *,
-    numbers: Iterable[str] = (),
-    days: Iterable[str] = (),
-    **options: Any,
-) -> pd.DataFrame:
-    """Any supported file as a DataFrame of text, indexed by the row in the file.
-
-    The columns named in ``numbers`` and ``days`` must exist, take that spelling, and come as
-    floats and dates. ``options`` are ``encoding``, ``sheet``, ``decimal`` and ``date_order``.
-    What had to be guessed is in ``attrs["notes"]``.
-    """
-    table = open_table(Source(os.fspath(path), Data(**options)))
-    parsed: dict[str, tuple[str, Any]] = {}
-    for name in numbers:
-        parsed[table.need(name)] = name, table.numbers(table.need(name))
-    for name in days:
-        parsed[table.need(name)] = name, pd.to_datetime(table.days(table.need(name))[0], unit="D")
-    columns = dict(parsed.get(h) or (h, table.text(h)) for h in table.headers)
-    frame = pd.DataFrame(columns, index=table.frame.index)
-    frame.attrs["notes"] = table.source.account.notes
-    return frame

@@ -8,13 +8,19 @@ import numpy as np
 from npistan._errors import NpistanError, listing
 from npistan._files.roles import totals
 from npistan._files.roles.grid import Grid
+from npistan._files.roles.npis import population
 from npistan._files.tables import names
 from npistan._files.tables.block import Block
 from npistan._files.tables.table import Table
 from npistan._files.timing.calendar import Rows
+from npistan._files.timing.lengths import DAYS
+from npistan._files.values.months import first_day, month_of
+from npistan._files.values.numbers import CODES
 
-# What agencies write for a count that is withheld or unknown.
-CODES = [-int(digit * n) for digit in "987" for n in range(2, 7)] + [-98, -998, -9998]
+_RATE = re.compile(
+    r"(?P<unit>\b(per|pro|por|pour|je) ?(10+ ?k\b|10* ?000|1 ?m\b|million|thousand|capita))"
+    r"|\b(rates?|incidence|inzidenz|incidencia|taux|tasa|100k)\b"
+)
 _DERIVED = re.compile(
     r"rolling|smooth|avg|average|\bmean\b|\brate\b|\bper \d|(7|14) ?(d\b|day|tage)"
 )
@@ -23,8 +29,16 @@ _DERIVED = re.compile(
 def read_counts(grid: Grid, name: str, column: str) -> np.ndarray:
     """A column of counts as region by day. A code is no count, nor is a sum that includes one."""
     table = grid.table
-    values = table.numbers(column, count=True)
-    if _DERIVED.search(names.words(header := table.header(column))):
+    header, per = table.header(column), table.options.rates.get(name)
+    values = table.numbers(column, count=per is None)
+    rate = _RATE.search(names.words(header))
+    if rate and not per and name != "tests" and (rate["unit"] or (values % 1 > 0).any()):
+        raise NpistanError(
+            f"{table.name}: {header} holds rates, not counts. Give the number of people that they "
+            f"are per with the option rates (--rate {name}=100000), and a column population here "
+            "or in a side table."
+        )
+    if not (per and rate) and _DERIVED.search(names.words(header)):
         table.note(
             f"{header} is read as counts, but its header suggests a rate or a rolling figure."
         )
@@ -35,6 +49,8 @@ def read_counts(grid: Grid, name: str, column: str) -> np.ndarray:
         hidden |= values < 0
     elif not table.options.missing and (adding or table.options.negatives in ("auto", "stop")):
         hidden |= _codes(values, adding)
+    if per:
+        values = _from_rates(grid, name, values, per)
     result = grid.spread(name, np.where(hidden, 0 if summed else np.nan, values), count=True)
     if hidden.any():
         cells = np.zeros_like(grid.block.present)
@@ -61,6 +77,25 @@ def read_counts(grid: Grid, name: str, column: str) -> np.ndarray:
                 f"{grid.block.places(short)}, so it may be too low."
             )
     return result
+
+
+def _from_rates(grid: Grid, name: str, rates: np.ndarray, per: float) -> np.ndarray:
+    """Counts, if each row has its population; otherwise the rates, to wait for another table's."""
+    table = grid.table
+    table.use("rates", name)
+    column = table.find("population")
+    if column is None or np.isnan(people := population(table, column))[rates > 0].any():
+        if table.layout.part or (grid.repeats and table.options.duplicates == "sum"):
+            raise NpistanError(
+                f"{table.name}: rates of {name} cannot be summed over rows. Give each row its "
+                "population in a column population, or choose rows with the option select."
+            )
+        grid.block.rates[name] = per
+        return rates
+    table.note(
+        f"turned {name} per {per:,.15g} people into counts, and rounded them (option rates)."
+    )
+    return np.round(rates * np.nan_to_num(people) / per)
 
 
 def _codes(values: np.ndarray, summed: bool) -> np.ndarray:
@@ -105,9 +140,18 @@ def as_cases(table: Table, outcome: str, date: str) -> Table:
 
 def fill_zeros(table: Table, block: Block, rows: Rows) -> None:
     """In a line list, no row means no case."""
+    if DAYS in block.extra:  # The rows are months or years.
+        n_months = round(np.nanmax(block.extra[DAYS]) / 30.4)
+        after = np.arange(block.first, block.last + 1) + 1
+        ends = (after == first_day(month_of(after))) & (month_of(after) % n_months == 0)
+        block.present[:, ends] = True
+        block.extra[DAYS][:, ends] = (after - first_day(month_of(after) - n_months))[ends]
+        for values in block.counts.values():
+            values[:, ends] = np.nan_to_num(values[:, ends])
+        return
     days = np.flatnonzero(block.present.any(axis=0))
     weekly = rows.weekly or (len(days) > 3 and not (days % 7).any())
-    step = table.options.period or (7 if weekly else 1)
+    step = table.period or (7 if weekly else 1)
     for values in block.counts.values():
         values[:, ::step] = np.nan_to_num(values[:, ::step])
 

@@ -53,6 +53,7 @@ class Grid:
     def __init__(self, table: Table, region: str, date: str) -> None:
         self.table = table
         days = table.days(date)[0].astype(np.int64)
+        table.check_span(date, days)
         self.rows, regions = region_labels(table, region, days)
         first, n_days = int(days.min()), int(np.ptp(days)) + 1
         check_grid(table.name, len(regions), n_days)

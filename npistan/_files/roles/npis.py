@@ -19,6 +19,7 @@ OUTSIDE = (
     "keep; or leave it out with the option ignore ('*' for all undeclared columns); or name the "
     "NPIs to use with the option npis."
 )
+BY_VALUES = "NPIs (values from 0 to 1)"
 Roles = dict[str, dict[str, str]]
 
 
@@ -115,7 +116,7 @@ def read_columns(grid: Grid, used: set[str], *, detect: bool) -> Roles:
         raise table.error(wrong, column, OUTSIDE + f" The same holds for {others}." * bool(others))
     order = found if table.layout.theirs else [c for c in table.headers if c in found]
     block.npis = {name: values for column in order for name, values in found[column].items()}
-    title = "NPIs (option npis)" if chosen else "NPIs (values from 0 to 1)"
+    title = "NPIs (option npis)" if chosen else BY_VALUES
     return {title: roles.pop("NPIs"), **roles}
 
 
@@ -138,11 +139,20 @@ def _nested(grid: Grid, name: str, levels: np.ndarray) -> dict[str, np.ndarray]:
     return {f"{name}>={k}": np.where(unknown, np.nan, levels >= k) for k in range(1, top + 1)}
 
 
+def population(table: Table, column: str) -> np.ndarray:
+    """A column of populations in people, whatever its unit in the option ``scale``."""
+    scale = scale_of(table, "population", table.header(column))
+    return np.round(shares(table, column, scale)) if scale else table.numbers(column, count=True)
+
+
 def _trait(grid: Grid, name: str, column: str) -> np.ndarray:
     """One value for each region."""
     table = grid.table
     count = name == "population"
-    cells = table.text(column) if name == "group" else table.numbers(column, count=count)
+    if count:
+        cells = population(table, column)
+    else:
+        cells = table.text(column) if name == "group" else table.numbers(column)
     values, differs = grid.by_region(cells)
     if differs.any() and name == "group":
         raise table.error(

@@ -77,6 +77,8 @@ def read_list(table: Table, region: str | None) -> Block:
     rows, regions = region_labels(table, region)
     days = table.days(start, *([end] if end else []), optional=True)
     begins, ends = days[0], days[1] if end else np.full(len(rows), np.nan)
+    for column, own in zip((start, end or start), days, strict=False):
+        table.check_span(column, own)
     if end and (ends < begins).any():
         raise table.error(ends < begins, end, "which is before its start. Correct one of them.")
     if (lost := np.isnan(begins) & ~np.isnan(ends)).any():

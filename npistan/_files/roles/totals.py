@@ -8,9 +8,11 @@ import numpy as np
 from npistan._errors import NpistanError, listing
 from npistan._files.roles.grid import Grid
 from npistan._files.tables import names
-from npistan._files.tables.block import Block, before, pick, previous
+from npistan._files.tables.block import Block, before, following, pick, previous
 from npistan._files.tables.table import Table
 from npistan._files.values.dates import iso
+
+LONGEST_GROWTH = 100  # No series of new counts rises this often with hardly a fall.
 
 
 class Trend(NamedTuple):
@@ -68,6 +70,8 @@ def which(grid: Grid, block: Block, columns: Mapping[str, str]) -> list[str]:
             table.use("totals", outcome)
         elif total and options.cumulative is None and outcome in table.mapped:
             total = trend.like_totals or not trend.falls.any()
+            if not total:
+                _check_mixed(table, block, outcome, trend)
         elif total:
             beside = [o for o in claims if o != outcome and trends[o].like_totals]
             if trend.like_new(2 if beside and not said else 5):
@@ -101,6 +105,8 @@ def which(grid: Grid, block: Block, columns: Mapping[str, str]) -> list[str]:
             table.note(
                 f"read {header} as {'totals' if total else 'new counts'} (option cumulative)."
             )
+        if total and outcome not in options.totals and not table.layout.name:
+            _check_all_totals(table, block, outcome, trend)
         totals += [outcome] * total
     return totals
 
@@ -128,8 +134,45 @@ def _check_new(grid: Grid, block: Block, outcome: str, column: str, trend: Trend
             f"{table.name}: {table.header(column)} looks cumulative: it rises by "
             f"{table.header(other)} from row to row. {advice}"
         )
+    _check_mixed(table, block, outcome, trend)
     if trend.rising.any():
         table.note(message)
+
+
+def _check_mixed(table: Table, block: Block, outcome: str, trend: Trend) -> None:
+    """Find fault with the regions of running totals among those of new counts."""
+    counts = block.counts[outcome]
+    sure = (trend.falls == 0) | ((trend.rises >= 20) & (trend.falls <= 0.05 * trend.rises))
+    others = np.nansum(counts[~trend.rising], axis=0)
+    for row in np.flatnonzero(trend.rising & sure):
+        known = ~np.isnan(counts[row])
+        # New counts hardly ever fall either while an epidemic takes off, here or all around.
+        growing = _grows(np.diff(counts[row, known])) or _grows(others[known])
+        if not growing or trend.rises[row] >= LONGEST_GROWTH:
+            block.faults[block.regions[row]] = (
+                f"{table.name}: {outcome} look cumulative for {block.regions[row]}, where they "
+                "hardly ever fall, but are new counts in other regions. Give all regions in one "
+                "form, or put those with totals in a file of their own and set cumulative for it "
+                "with the option per_file, or leave them out with the option exclude or regions. "
+                "If they are new counts, set the option cumulative to false (--daily)."
+            )
+
+
+def _grows(values: np.ndarray) -> bool:
+    """Whether each quarter of a series is clearly higher than the one before."""
+    means = np.array([part.mean() for part in np.array_split(values, 4)])
+    return bool((means[1:] > 1.1 * means[:-1]).all())
+
+
+def _check_all_totals(table: Table, block: Block, outcome: str, trend: Trend) -> None:
+    """Find fault with the regions of new counts among those of running totals."""
+    for row in np.flatnonzero((trend.falls >= 7) & (trend.falls >= trend.rises / 2)):
+        block.faults[block.regions[row]] = (
+            f"{table.name}: {outcome} fall too often to be running totals for "
+            f"{block.regions[row]}, unlike in other regions. Give all regions in one form, or "
+            "leave it out with the option exclude or regions. If they are totals, name "
+            f"{outcome} in the option totals."
+        )
 
 
 def _steps_column(grid: Grid, outcome: str, column: str) -> str | None:
@@ -147,8 +190,26 @@ def _steps_column(grid: Grid, outcome: str, column: str) -> str | None:
     return None
 
 
+def _without_false_zeros(table: Table, block: Block, name: str, totals: np.ndarray) -> np.ndarray:
+    """A total that turns to 0 was not reported, unless counting then starts afresh."""
+    positive = totals > 0
+    last, resumed = pick(totals, previous(positive)), pick(totals, following(positive))
+    # A total of 1 or 2 can be revised away.
+    false = (totals == 0) & (last >= 3) & ~(resumed < last / 2)
+    if not false.any():
+        return totals
+    known = ~np.isnan(totals)
+    stretch = (pick(false, previous(known)) == 1) & (pick(false, following(known)) == 1)
+    table.note(
+        f"the total of {name} turns to 0, as when reporting ends, and is taken as unknown for "
+        f"{block.places(stretch, most=40)}."
+    )
+    return np.where(false, np.nan, totals)
+
+
 def difference(table: Table, block: Block, name: str, totals: np.ndarray) -> tuple[np.ndarray, ...]:
     """New counts, and the days that each covers."""
+    totals = _without_false_zeros(table, block, name, totals)
     known = ~np.isnan(totals)
     last = before(known)
     opening = known & (last < 0)

@@ -39,6 +39,10 @@ class Block:
     tracker: bool = False  # Whether a blank NPI means no news, and an absent region no data.
     declared: set[str] = field(default_factory=set)  # Names in the options that it answers to.
     revised: bool = False
+    timeless: bool = False  # Whether the table has no dates, so that its one day means nothing.
+    rates: dict[str, float] = field(default_factory=dict)  # Outcomes still per so many people.
+    undeclared: list[str] = field(default_factory=list)  # NPIs by their values alone.
+    faults: dict[str, str] = field(default_factory=dict)  # By region, why it must not be used.
 
     @property
     def n_days(self) -> int:
@@ -51,8 +55,13 @@ class Block:
     def moved(self, regions: list[str], rows: Sequence[int], first: int, last: int) -> "Block":
         """On another grid, whose regions are at ``rows`` here (-1 for none)."""
         index, n_days = np.array(rows, dtype=int), last - first + 1
+        faults = {
+            name: self.faults[self.regions[row]]
+            for name, row in zip(regions, rows, strict=True)
+            if row >= 0 and self.regions[row] in self.faults
+        }
         if (first, last) == (self.first, self.last) and list(rows) == [*range(len(self.regions))]:
-            return dataclasses.replace(self, regions=regions)
+            return dataclasses.replace(self, regions=regions, faults=faults)
         check_grid(self.name, len(regions), n_days, len(self.counts) + len(self.npis))
         begin = max(first, self.first)
         stop = max(begin, min(last, self.last) + 1)
@@ -71,6 +80,7 @@ class Block:
             self,
             regions=regions,
             first=first,
+            faults=faults,
             present=move(self.present, False),
             counts={name: move(values, np.nan) for name, values in self.counts.items()},
             span={name: move(values, 1) for name, values in self.span.items()},
@@ -95,7 +105,7 @@ class Block:
             date = iso(self.first + start)
             when = f"on {date}" if start == end else f"from {date} to {iso(self.first + end)}"
             value = "" if values is None else f" ({values[row, start]:.15g})"
-            named.append(f"{self.regions[row]} {when}{value}")
+            named.append(self.regions[row] + f" {when}" * (not self.timeless) + value)
         return ", ".join(named) + (f" and {len(found) - most} more" if len(found) > most else "")
 
 
@@ -129,3 +139,9 @@ def pick(values: np.ndarray, days: np.ndarray) -> np.ndarray:
     """Each region's values on the given days; NaN for days outside the grid."""
     inside = days.clip(0, values.shape[1] - 1)
     return np.where(days == inside, np.take_along_axis(values, inside, axis=1), np.nan)
+
+
+def covered(counts: np.ndarray, span: np.ndarray) -> np.ndarray:
+    """The days that some count includes."""
+    report = following(~np.isnan(counts))
+    return report - np.arange(counts.shape[1]) < pick(span, report)

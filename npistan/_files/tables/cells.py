@@ -75,6 +75,11 @@ class Cells:
         return self.source.options
 
     @property
+    def period(self) -> int | None:
+        """The option ``period``, if it is a number of days."""
+        return self.options.period if isinstance(self.options.period, int) else None
+
+    @property
     def headers(self) -> list[str]:
         return list(self.frame.columns)
 
@@ -199,6 +204,21 @@ class Cells:
             )
         return usual
 
+    def check_span(self, column: str, days: np.ndarray) -> None:
+        """Refuse a column whose days between ``start`` and ``end`` are too many for a panel."""
+        start, end = self.options.start, self.options.end
+        days = np.maximum(days, dates.day_number(start)) if start else days
+        days = np.minimum(days, dates.day_number(end)) if end else days
+        known = np.unique(days[~np.isnan(days)])
+        if len(known) and np.ptp(known) >= limits.MAX_DAYS:
+            raise self.error(
+                days == known[np.abs(known - np.median(known)).argmax()],
+                column,
+                f"so the dates span {np.ptp(known) + 1:,.0f} days; the limit is "
+                f"{limits.MAX_DAYS:,}. Correct the year, or choose fewer days with the options "
+                "start and end.",
+            )
+
     def days(self, *columns: str, optional: bool = False) -> np.ndarray:
         """Columns by rows: days since 1970, all in one spelling; NaN if optional and blank."""
         found = [self.cells(column) for column in columns]
@@ -254,13 +274,6 @@ class Cells:
             )
         if timed := next(filter(dates.has_time, cells), None):
             self.note(f"dates have times of day; read {timed} as {dates.iso(day_of[timed] or 0)}.")
-        known = np.array(first, dtype=float)
-        if len(known) and np.ptp(known) >= limits.MAX_DAYS:
-            raise refusal(
-                cells[int(np.abs(known - np.median(known)).argmax())],
-                f"so the dates span {np.ptp(known) + 1:,.0f} days; the limit is "
-                f"{limits.MAX_DAYS:,}. Correct the year.",
-            )
         return np.array(
             [np.array([day_of.get(c) for c in cs], dtype=float)[codes] for codes, cs in found]
         )

@@ -21,7 +21,7 @@ ROLES = {
         *("date", "datum", "report_date", "date_reported", "week_ending", "week_end"),
         *("week_starting", "week_start", "week_beginning", "week_commencing", "day", "week"),
         *("week_ending_date", "week_end_date", "week_start_date", "year_week", "iso_week"),
-        *("mmwr_week", "epi_week"),
+        *("mmwr_week", "epi_week", "year_month", "month_year", "month"),
     ),
     "npi": ("npi", "intervention", "measure", "policy"),
     "start": ("start", "start_date", "date_start", "from", "begin"),
@@ -32,7 +32,7 @@ ROLES = {
 EVERYWHERE = "all"
 REST = "*"  # In the option ignore: every column that would become an NPI by its values alone.
 RESERVED = (*BY_REGION, "region", "date", "outcome", "npi", "counts", "span", "active")
-_SYNONYMS = {
+SYNONYMS = {
     "cases": ("cases", "confirmed", "confirmed_cases"),
     "deaths": ("deaths",),
     "admissions": ("admissions", "hospital_admissions", "hospitalisations", "hospitalizations"),
@@ -63,7 +63,7 @@ def never_npi(header: str) -> bool:
         *ROLES["region"],
         *ROLES["date"],
         *RESERVED,
-        *(n for s in _SYNONYMS.values() for n in s),
+        *(n for s in SYNONYMS.values() for n in s),
     )
     return is_aside(header) or fold(header) in known or bool(_NOT_NPIS.fullmatch(fold(header)))
 
@@ -82,6 +82,10 @@ def says_week(header: str) -> bool:
     return bool(_WEEK.search(words(header))) and not _WEEKDAY.search(words(header))
 
 
+def says_month(header: str) -> bool:
+    return bool(re.search(r"month\b|\b(monat|mois|mes|mês|mese|maand)\b", words(header)))
+
+
 def says_percent(header: str) -> bool:
     return "%" in header or bool(re.search(r"\b(per ?cent(age)?|pct|prozent)\b", words(header)))
 
@@ -92,7 +96,7 @@ def is_measure(header: str) -> bool:
 
 
 def _spellings(outcome: str, marks: Sequence[str]) -> list[str]:
-    stems = _SYNONYMS.get(outcome, (outcome,))
+    stems = SYNONYMS.get(outcome, (outcome,))
     return [f"{m}_{s}" for m in marks for s in stems] + [f"{s}_{m}" for m in marks for s in stems]
 
 
@@ -114,8 +118,8 @@ def says_total(table: Table, outcome: str, column: str) -> bool | None:
 def outcome_columns(table: Table) -> dict[str, str]:
     """For each outcome in a table, its column."""
     found, options = {}, table.options
-    for outcome in options.outcomes or dict.fromkeys((*_SYNONYMS, options.count_rows or "cases")):
-        plain = table.find(*_SYNONYMS.get(outcome, (outcome,)))
+    for outcome in options.outcomes or dict.fromkeys((*SYNONYMS, options.count_rows or "cases")):
+        plain = table.find(*SYNONYMS.get(outcome, (outcome,)))
         new = table.find(*_spellings(outcome, ("new", "daily")))
         total = total_column(table, outcome)
         if plain == outcome and outcome in table.origin:  # Named by the user or the layout.
@@ -129,7 +133,7 @@ def outcome_columns(table: Table) -> dict[str, str]:
         else:
             found[outcome] = plain or new or total or ""
     found = {outcome: column for outcome, column in found.items() if column}
-    asked = (options.count_rows, *options.outcomes)
+    asked = (options.count_rows, *options.outcomes, *options.columns)
     if len(found) > 1 and "admissions" not in asked:
         found.pop("admissions", None)
     return found
@@ -207,10 +211,10 @@ def unnamed(header: str) -> bool:
 
 def known_headers(options: Data) -> set[str]:
     """Headers that have a meaning, without their spaces."""
-    outcomes = (*_SYNONYMS, *options.outcomes)
+    outcomes = (*SYNONYMS, *options.outcomes)
     known = [
         *(name for role in ROLES.values() for name in role),
-        *(name for o in outcomes for name in _SYNONYMS.get(o, (o,))),
+        *(name for o in outcomes for name in SYNONYMS.get(o, (o,))),
         *(name for o in outcomes for name in _spellings(o, ("new", "total", "cumulative"))),
         *(header for headers in options.columns.values() for header in several(headers)),
         *(*BY_REGION, *options.select, *options.npis, "country/region", "province/state"),
@@ -224,8 +228,8 @@ def sole_outcome(table: Table) -> str | None:
     stem = fold(Path(table.name).name)
     named = [
         outcome
-        for outcome in dict.fromkeys((*asked, *_SYNONYMS))
-        if any(fold(name) in stem for name in _SYNONYMS.get(outcome, (outcome,)))
+        for outcome in dict.fromkeys((*asked, *SYNONYMS))
+        if any(fold(name) in stem for name in SYNONYMS.get(outcome, (outcome,)))
     ]
     if len(named) == 1 and not table.source.has_own("outcomes"):
         return named[0]

@@ -68,7 +68,7 @@ def _from_text(text: str, order: str) -> dt.date | None:
         if len(match[1]) == 4:
             order = "ymd"
         part = dict(zip(order, match.groups(), strict=True))
-        return dt.date(_year(part["y"]), int(part["m"]), int(part["d"]))
+        return dt.date(full_year(part["y"]), int(part["m"]), int(part["d"]))
     if match := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(?:\.0|t\d{6}z?)?", text):
         return dt.date(*map(int, match.groups()))
     if match := re.fullmatch(r"([2-6]\d{4})(?:[.,]\d*)?", text):
@@ -82,11 +82,11 @@ def _from_text(text: str, order: str) -> dt.date | None:
         day, year = digits[::-1] if len(digits[0]) == 4 else digits
         for month, name in enumerate(MONTHS, 1):
             if name.startswith(words[0]):
-                return dt.date(_year(year), month, int(day))
+                return dt.date(full_year(year), month, int(day))
     return None
 
 
-def _year(digits: str) -> int:
+def full_year(digits: str) -> int:
     if len(digits) == 2:
         return int(digits) + (2000 if int(digits) < 69 else 1900)
     return int(digits) if len(digits) == 4 else 0

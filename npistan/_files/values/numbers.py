@@ -12,6 +12,8 @@ BLANKS = {"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "-", "â
 TRUTH = dict.fromkeys(("true", "t", "yes", "y", "wahr", "vrai"), 1.0) | dict.fromkeys(
     ("false", "f", "no", "n", "falsch", "faux"), 0.0
 )
+# What agencies write for a count that is withheld or unknown.
+CODES = [-int(digit * n) for digit in "987" for n in range(2, 7)] + [-98, -998, -9998]
 OTHER = {".": ",", ",": "."}
 _SPACES = re.compile(r"(?<=\d)[ 'â€™](?=\d{3}(?!\d))")
 _SPELLING = {
