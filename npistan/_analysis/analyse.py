@@ -1,29 +1,27 @@
 """The study that an analysis fits, and the call that carries it out."""
 
 import logging
-import tempfile
 from pathlib import Path
 from typing import Any
 
 from npistan._analysis.finishing import collected, finish
 from npistan._analysis.planning import plan_analysis
+from npistan._analysis.study_file import keep_study_file, write_study
 from npistan._checks.analysis_result import Analysis
-from npistan._checks.plans import Folder, plan_path
+from npistan._checks.beginning import begin, require_folder
+from npistan._checks.plans import Folder
 from npistan._checks.suite import base_study, run_plans
 from npistan._errors import NpistanError
 from npistan._model.defaults import leaving_for
 from npistan._model.notes import setup_notes
 from npistan._model.setup import for_fitting, set_up
-from npistan._output import write_text
 from npistan._panel.warnings import design_warnings
-from npistan._runner.folder import write_record
 from npistan._runner.settings import Runner
 from npistan._source.resolve import as_study
 from npistan._source.study import Study
 from npistan._study.study import DEFAULT_MODEL
 
 REFITS = 6
-HEADING = "# The study of `npistan analyse`, which writes this file anew. Edit a copy.\n"
 log = logging.getLogger("npistan")
 
 
@@ -86,9 +84,11 @@ def analyse(
     if out is None:
         return collected(plan_analysis(study, None, settings), None)
     folder, runner = Path(out).absolute(), runner or Runner()
+    keep_study_file(source, folder)
+    require_folder(folder, Analysis._KIND, study)
     plan = plan_analysis(study, folder, settings)
-    _write_study(given, folder)
-    write_record(plan_path(folder, Analysis._KIND), plan)
+    begin(folder, Analysis._KIND, study, plan)
+    write_study(given, folder)
     run_plans(folder, [plan], runner)
     return finish(plan, folder, runner)
 
@@ -103,15 +103,3 @@ def _chosen(study: Study, model_is_given: bool) -> Study:
     if not {"grid", "analyses"} & study.checks.model_fields_set:
         study = study.change(checks={"grid": "short"})
     return study
-
-
-def _write_study(study: Study, folder: Path) -> None:
-    """A study file of the user's own in that folder stays as it is."""
-    path = folder / "study.toml"
-    while path.exists() and not (path.is_file() and path.read_bytes().startswith(HEADING.encode())):
-        path = path.with_stem(f"{path.stem}-used")
-    with tempfile.TemporaryDirectory() as scratch:  # data held in memory are written beside it
-        study.to_toml(Path(scratch, path.name))
-        for own in Path(scratch).iterdir():
-            text = own.read_text(encoding="utf-8")
-            write_text(folder / own.name, HEADING * (own.name == path.name) + text)

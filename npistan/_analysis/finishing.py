@@ -1,5 +1,6 @@
 """From an analysis's plan to its results, with nothing but the run folder."""
 
+import json
 import logging
 from pathlib import Path
 
@@ -13,13 +14,14 @@ from npistan._checks.sensitivity_result import Sensitivity
 from npistan._checks.suite import SCREEN, run_plans
 from npistan._checks.validation_result import Validation
 from npistan._errors import NpistanError
-from npistan._fit.folder import save_folder
+from npistan._fit.folder import results, save_folder
 from npistan._fit.result import load
 from npistan._regression.ensemble import regress
-from npistan._regression.result import FILE_NAME
 from npistan._report.report import report
 from npistan._runner.folder import FINISHED, Task, locked, read_record, write_record
 from npistan._runner.settings import Runner
+from npistan._source.panels import raw_panel
+from npistan._source.study import Study
 
 SUITES: dict[type[Result], tuple[str, ...]] = {
     Validation: (kinds.HOLDOUT,),
@@ -28,7 +30,6 @@ SUITES: dict[type[Result], tuple[str, ...]] = {
 }
 # A set number of draws rules out restarts and longer runs, so no check can hold up the report.
 REFIT, REFIT_DRAWS = SCREEN | {"approximate": False}, 300
-QUICK_METHODS = ("dk", "ebisuzaki", "2wfe")
 log = logging.getLogger("npistan")
 
 
@@ -84,16 +85,20 @@ def _with_refits(plan: Plan, folder: Path) -> Plan:
 
 
 def _written(plan: Plan, folder: Path) -> Analysis:
-    table = progress(plan, folder)
+    table, study = progress(plan, folder), restored(plan, folder)
+    with results.opened(folder, study) as record:
+        if not (folder / "analysis.nc").exists():  # a fit there is another command's
+            results.set_aside(record, "fit")
+        results.withdraw(record, Analysis._KIND)
     if (main := table[(table["check"] == kinds.MAIN) & table["state"].isin(FINISHED)]).empty:
-        (result := collected(plan, folder)).save(folder)
+        (result := collected(plan, folder))._write(folder)
         return result
     fit = load(Task.within(folder, main["key"].iloc[0]).path / "fit.nc")
-    save_folder(fit, folder, plan["settings"]["daily_table"])
-    notes = [*_save_suites(plan, folder), *_save_regressions(plan, folder)]
-    notes += [*plan["settings"]["notes"], *fit._cautions()]
-    result = collected(plan | {"settings": plan["settings"] | {"notes": notes}}, folder)
-    result.save(folder)
+    save_folder(fit, folder, plan["settings"]["daily_table"], raw_panel(study))
+    result = collected(plan, folder)
+    notes = [*_save_suites(plan, folder), *_save_regressions(study, result, folder)]
+    result.dataset.attrs["notes"] = json.dumps([*notes, *result.notes, *fit._cautions()])
+    result._write(folder)
     log.info("Writing the report.")
     result.report = report(folder)
     return result
@@ -111,30 +116,31 @@ def _save_suites(plan: Plan, folder: Path) -> list[str]:
             {"condition": r.condition, **r.labels, "approximate": r.approximate, "key": r.key}
             for r in table[usable & table["check"].isin(checks)].itertuples()
         ]
-        if not rows:  # an earlier analysis in this folder may have left some
-            for name in (".nc", *(f"_{own}.csv" for own in ("conditions", *kind._TABLES))):
-                (folder / f"{kind._KIND}{name}").unlink(missing_ok=True)
+        if not rows:
             continue
         settings = plan["settings"]["suites"][kind._KIND]
         result = kind._collect(plan | {"conditions": rows, "settings": settings}, folder)
-        result.save(folder)
+        result._write(folder)
         if isinstance(result, Validation) and len(scores := result.scores()):
             share = (scores["coverage95"] * scores["cells"]).sum() / scores["cells"].sum()
             notes.append(f"{share:.0%} of the held-out counts lie within their 95% intervals.")
     return notes
 
 
-def _save_regressions(plan: Plan, folder: Path) -> list[str]:
-    """They take seconds. A note says why, if there are none."""
-    study, level = restored(plan, folder), log.level
+def _save_regressions(study: Study, analysis: Analysis, folder: Path) -> list[str]:
+    """Only those that the study names: no method's intervals hold (docs/regression.md)."""
+    if not study.regression.methods:
+        return []
+    level = log.level
     log.info("Running the regressions.")
     log.setLevel(max(level, logging.WARNING))  # they would repeat the notes on the data
     try:
-        ensemble = regress(study, methods=study.regression.methods or QUICK_METHODS, cores=1)
+        ensemble = regress(study, cores=1)
     except NpistanError as error:
-        (folder / "regression" / FILE_NAME).unlink(missing_ok=True)
         return [f"No regressions were run; the verdicts do not rest on them. {error}"]
     finally:
         log.setLevel(level)
-    ensemble.save(folder / "regression")
+    files = ensemble._without_inseparable(analysis._inseparable())._files()
+    with results.opened(folder, study) as record:
+        record.write({f"regression/{name}": content for name, content in files.items()})
     return [f"The regression {name} failed. {why}" for name, why in ensemble.failures.items()]

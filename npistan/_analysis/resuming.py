@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from npistan._checks.analysis_result import Analysis
+from npistan._checks.beginning import require_folder
 from npistan._checks.design_result import DesignCheck
 from npistan._checks.folders import plans_in
 from npistan._checks.plans import Folder
@@ -11,6 +12,7 @@ from npistan._checks.sensitivity_result import Sensitivity
 from npistan._checks.suite import gather, run_plans
 from npistan._checks.validation_result import Validation
 from npistan._runner.settings import Runner
+from npistan._source.study import Study, parse_toml
 
 KINDS = {kind._KIND: kind for kind in (Validation, Sensitivity, DesignCheck)}
 
@@ -22,6 +24,8 @@ def resume(out: Folder, runner: Runner | None = None) -> list[Result]:
     """
     folder, runner = Path(out).absolute(), runner or Runner()
     plans, results = plans_in(folder), list[Result]()
+    for kind, own in plans.items():
+        require_folder(folder, kind, Study(**parse_toml(own["study"])))
     run_plans(folder, list(plans.values()), runner)
     if plan := plans.pop(Analysis._KIND, None):
         from npistan._analysis.finishing import finish  # it loads matplotlib

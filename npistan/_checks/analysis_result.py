@@ -10,9 +10,12 @@ import xarray as xr
 
 from npistan._checks.plans import Plan
 from npistan._checks.result import Result, Summaries, frame
+from npistan._checks.timing import switched_once
 from npistan._checks.verdicts import Estimate, Evidence, judge, whole
 from npistan._errors import NpistanError
-from npistan._runner.folder import FINISHED
+from npistan._fit.result import Fit, load
+from npistan._fit.trust.run import flagged_effects
+from npistan._runner.folder import FINISHED, Task
 
 MAIN, HOLDOUT, SENSITIVITY, ONE_OUTCOME = "main", "holdout", "sensitivity", "one outcome"
 PLACEBO, DESIGN = "placebo", "design"
@@ -151,6 +154,8 @@ class Analysis(Result):
                 partner=facts["partner"],
                 correlation=facts["correlation"],
                 with_partner=Estimate(*facts["with_partner"]),
+                one_switch=facts.get("one_switch", False),
+                flags=tuple(facts.get("flags", ())),
                 checks=by("condition", own, HOLDOUT, SENSITIVITY),
                 single_outcomes=by("condition", own, ONE_OUTCOME),
                 unusable=int(lost.isin(VARIED).sum()),
@@ -158,6 +163,18 @@ class Analysis(Result):
                 lacks_placebos=0 < n_placebos == (lost == PLACEBO).sum(),
             )
         return found
+
+    def _inseparable(self) -> list[str]:
+        """The effects that cannot be told from those of other NPIs, or from R0."""
+        found = self._evidence().items()
+        return [name for name, own in found if own.unchanging or own.coinciding or own.is_entangled]
+
+    def _judges(self, fit: Fit) -> bool:
+        """Whether that is its main fit. Without one it has no verdicts that could mislead."""
+        if not self._has_fits:
+            return True
+        own = self.estimates().query("check == @MAIN")["median"].droplevel("condition")
+        return bool(np.allclose(own, fit.effects()["median"].reindex(own.index), atol=1e-3))
 
     def _long(self, name: str, dim: str) -> pd.DataFrame:
         values = self._fitted[name]
@@ -179,7 +196,9 @@ class Analysis(Result):
             row = table.iloc[at]
             ends = frame(summary["draws"]).quantile(LEVELS).T
             if row["check"] == MAIN:
-                attrs["design"] = json.dumps(_design(frame(summary["alpha"]), settings))
+                design = _design(frame(summary["alpha"]), settings)
+                doubts = _doubts(load(Task.within(folder, row["key"]).path), settings["effects"])
+                attrs["design"] = json.dumps({name: design[name] | doubts[name] for name in design})
             elif row["state"] != "done":
                 continue
             if row["check"] in (MAIN, *VARIED):
@@ -211,6 +230,16 @@ class Analysis(Result):
 
     def _approximation(self) -> str:
         return f"APPROXIMATE fits: {int(self.dataset['approximate'].sum())}."
+
+
+def _doubts(fit: Fit, effects: dict[str, list[str]]) -> dict[str, dict[str, Any]]:
+    """For each effect, what the main fit itself holds against it."""
+    flagged = list(fit.model_checks().query("state == 'flagged'").index)
+    flags, once = flagged_effects(fit.tree, flagged, effects), set(switched_once(fit.panel))
+    return {
+        effect: {"flags": flags[effect], "one_switch": once.issuperset(npis)}
+        for effect, npis in effects.items()
+    }
 
 
 def _design(alpha: pd.DataFrame, settings: dict[str, Any]) -> dict[str, dict[str, Any]]:

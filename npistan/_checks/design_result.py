@@ -51,16 +51,18 @@ class DesignCheck(Result):
         ``truth`` is the mean of the effects that are not 0. ``power`` is how often their interval
         lies above 0, and ``false_positives`` how often it excludes 0 in the ``nulls``, where the
         effect is 0. ``partner`` is the NPI with the most negative posterior ``correlation``.
+        Fits that have not converged are left out, and counted in ``not_converged``.
         """
         rows = {}
         dataset = self._fitted
         truths = self.dataset["truth"].sel(effect=dataset["other"].values)
         typical = float(truths.where(truths != 0).mean())
-        for at, own in self.estimates().groupby(INDEX, sort=False):
-            method, behaviour, effect = at
+        for at, every in self.estimates().groupby(INDEX, sort=False):
+            (method, behaviour, effect), own = at, every[every["converged"]]
             error, null = own["median"] - own["truth"], own["truth"] == 0
             covered = (own["lower95"] <= own["truth"]) & (own["truth"] <= own["upper95"])
             fits = ((dataset["method"] == method) & (dataset["behaviour"] == behaviour)).values
+            fits = fits & (dataset["state"] == "done").values
             links = frame(dataset["correlation"].sel(effect=effect)[fits]).mean().dropna()
             row = {
                 "simulations": len(own),
@@ -77,7 +79,7 @@ class DesignCheck(Result):
             }
             rows[at] = row | {
                 "problem": _problem(row, typical),
-                "not_converged": (~own["converged"]).sum(),
+                "not_converged": len(every) - len(own),
             }
         return pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=INDEX))
 
@@ -135,6 +137,7 @@ def _problem(row: dict[str, Any], typical: float) -> str:
         return trials > 0 and special.bdtrc(round(share * trials) - 1, trials, ERRORS) < CHANCE
 
     found = {
+        "no fit has converged": not row["simulations"],
         f"cannot be told from {row['partner']}": row["correlation"] < ENTANGLED
         and row["width"] > size,
         "intervals too wide to tell a typical effect from 0": row["width"] > 2 * size,

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from npistan._checks.stored import read_panel, write_panel
 from npistan._engine.stan.program import Program
 from npistan._errors import NpistanError
+from npistan._fit.folder.stored import read_panel, write_panel
 from npistan._model.catalog import find_model, model_names
 from npistan._model.choices import own_settings
 from npistan._model.header import header_text

@@ -10,10 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from npistan._checks.plans import Plan, progress
-from npistan._checks.stored import read_dataset, write_dataset
 from npistan._errors import NpistanError
 from npistan._fit.approximate import marked
-from npistan._output import write_csv
+from npistan._fit.folder import results
+from npistan._fit.folder.layout import names_of
+from npistan._fit.folder.stored import dataset_bytes, read_dataset
+from npistan._output import csv_text
 from npistan._runner.folder import BROKEN, FINISHED, STATES, Task
 from npistan._source.study import Study, parse_toml
 
@@ -41,14 +43,19 @@ class Result:
         return cls(dataset)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the netCDF file, and each table as CSV."""
-        write_dataset(self.dataset, Path(folder) / f"{self._KIND}.nc")
-        for name in ("conditions", *self._TABLES):
-            path = Path(folder) / f"{self._KIND}_{name}.csv"
-            if name == "conditions" or self._has_fits:
-                write_csv(path, marked(getattr(self, name)(), self.approximate))
-            else:
-                path.unlink(missing_ok=True)
+        """Write the netCDF file, and each table as CSV. No file of your own is replaced."""
+        with results.opened(Path(folder), self.study) as record:
+            record.require(names_of(self._KIND))
+        self._write(Path(folder))
+
+    def _write(self, folder: Path) -> None:
+        """At the end of a run, which refused the user's files when it began."""
+        files: dict[str, str | bytes] = {f"{self._KIND}.nc": dataset_bytes(self.dataset)}
+        for name in ("conditions", *self._TABLES * self._has_fits):
+            table = marked(getattr(self, name)(), self.approximate)
+            files[f"{self._KIND}_{name}.csv"] = csv_text(table)
+        with results.opened(folder, self.study) as record:
+            results.replace(record, self._KIND, files)
 
     @cached_property
     def study(self) -> Study:

@@ -22,8 +22,8 @@ KEPT_DRAWS = 200  # of each condition, to pool over a grid of delays
 class Sensitivity(Result):
     """What :func:`npistan.sensitivity` found. Effects are percent reductions in R.
 
-    Shares and losses are over the finished conditions that are ``counted``, which leaves out the
-    default fit. Each table counts the fits behind it that have ``not_converged``.
+    Shares and losses are over the converged conditions that are ``counted``, which leaves out the
+    default fit. Fits that have not converged enter no score, and are counted in ``not_converged``.
 
     Attributes
     ----------
@@ -58,8 +58,8 @@ class Sensitivity(Result):
                 rows.append(
                     (
                         *(model, analysis, own["group"].values[0], own["counted"].values[0]),
-                        own.sizes["condition"],
-                        medians.std(ddof=0).mean(),
+                        count := _converged(own).sizes["condition"],
+                        medians.std(ddof=0).mean() if count else np.nan,
                         frame(own["marginal_median"]).std(ddof=0).mean(),
                         _change(own, default, "marginal_median").abs().max(axis=None),
                         _change(own, default, "marginal_sd").abs().max(axis=None),
@@ -76,7 +76,7 @@ class Sensitivity(Result):
             own = scores[(scores["model"] == model) & scores["counted"]]
             sums = own[["max_median_change", "max_sd_change"]].sum(min_count=1)
             marked = not_converged(others) + not_converged(default)
-            rows.append((model, *sums, others.sizes["condition"], marked))
+            rows.append((model, *sums, _converged(others).sizes["condition"], marked))
         return _table(rows, "model", "l_med l_sigma conditions not_converged")
 
     def categories(self) -> pd.DataFrame:
@@ -87,7 +87,7 @@ class Sensitivity(Result):
                 own, usual = column.dropna(), frame(default["median"])[effect].mean()
                 sizes = own <= SMALL, (own > SMALL) & (own <= MODERATE), own > MODERATE
                 shares = [size.mean() for size in sizes]
-                marked = not_converged(others.sel(condition=own.index.to_numpy(object)))
+                marked = not_converged(others)
                 rows.append((model, effect, usual, own.min(), own.max(), *shares, len(own), marked))
         names = "default lowest highest small moderate large conditions not_converged"
         return _table(rows, "model effect", names)
@@ -96,7 +96,7 @@ class Sensitivity(Result):
         """How often each effect has each ``rank``, from the largest. One left out stays put."""
         rows = []
         for model, default, others in self._by_model():
-            medians = frame(others["median"]).fillna(frame(default["median"]).mean())
+            medians = frame(_converged(others)["median"]).fillna(frame(default["median"]).mean())
             ranks = medians.rank(axis=1, ascending=False, method="first")
             rows += [
                 (model, effect, rank, (ranks[effect] == rank).mean(), not_converged(others))
@@ -111,8 +111,9 @@ class Sensitivity(Result):
         for model, default, others in self._by_model():
             for name in self.study.checks.conclusions:
                 usual, own = (frame(d["holds"])[name].dropna() for d in (default, others))
-                marked = not_converged(others.sel(condition=own.index.to_numpy(object)))
-                rows.append((model, name, usual.mean(), own.mean(), len(own), marked))
+                rows.append(
+                    (model, name, usual.mean(), own.mean(), len(own), not_converged(others))
+                )
         return _table(rows, "model conclusion", "default share conditions not_converged")
 
     def delay_grid(self) -> pd.DataFrame:
@@ -128,7 +129,9 @@ class Sensitivity(Result):
             for delay in (name for name in DELAYS if name in others.coords):
                 for value in np.unique(others[delay].dropna("condition")):
                     own = others.isel(condition=(others[delay] == value).values)
-                    levels = np.quantile(own["draws"].values, [0.5, 0.025, 0.975], axis=(0, 1))
+                    if not len(draws := _converged(own)["draws"].values):
+                        continue
+                    levels = np.quantile(draws, [0.5, 0.025, 0.975], axis=(0, 1))
                     rows += [
                         (model, delay, value, effect, *row, not_converged(own))
                         for effect, row in zip(own["effect"].values, levels.T, strict=True)
@@ -136,8 +139,12 @@ class Sensitivity(Result):
         return _table(rows, "model delay value effect", "median lower95 upper95 not_converged")
 
     def _by_model(self, counted: bool = True) -> Iterator[tuple[str, xr.Dataset, xr.Dataset]]:
-        """The default fit, if it has finished, and the others; with the scored effects only."""
+        """The default fit, if it has finished, and the others; with the scored effects only.
+
+        Fits that have not converged are there to be counted, and have no values.
+        """
         dataset = self._fitted.isel(effect=self._fitted["scored"].values)
+        dataset = dataset.drop_vars("scored").where(dataset["state"] == "done")
         default = (dataset["analysis"] == "default").values
         others = dataset["counted"].values if counted else ~default
         for model in pd.unique(dataset["model"].values):
@@ -155,7 +162,7 @@ class Sensitivity(Result):
 
     def _long(self) -> pd.DataFrame:
         table = self._fitted[["sd", *BANDS]].to_dataframe(["condition", "effect"]).reset_index()
-        usual = table["median"].where(table["analysis"] == "default")
+        usual = table["median"].where((table["analysis"] == "default") & (table["state"] == "done"))
         usual = usual.groupby([table["model"], table["effect"]]).transform("max")
         table = table.assign(change=table["median"] - usual, converged=table["state"] == "done")
         return table.dropna(subset="median")
@@ -198,6 +205,10 @@ class Sensitivity(Result):
         if len(set(self.dataset["model"].values)) == 1:
             tables = [table.droplevel("model") for table in tables]
         return [table.to_string(float_format="{:.2f}".format) for table in tables if len(table)]
+
+
+def _converged(dataset: xr.Dataset) -> xr.Dataset:
+    return dataset.isel(condition=(dataset["state"] == "done").values)
 
 
 def _change(own: xr.Dataset, default: xr.Dataset, name: str) -> pd.DataFrame:

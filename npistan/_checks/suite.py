@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from npistan._checks.beginning import begin, require_folder
 from npistan._checks.jobs import Condition, in_memory, store, store_study
 from npistan._checks.plans import Folder, Plan, plan_path, progress
 from npistan._checks.refits import require_refit, to_refit
@@ -15,7 +16,7 @@ from npistan._errors import NpistanError
 from npistan._fit.approximate import is_approximate, sampler_notes
 from npistan._model.catalog import find_model
 from npistan._model.defaults import leaving_for
-from npistan._runner.folder import Task, locked, read_record, write_record
+from npistan._runner.folder import Task, locked, read_record
 from npistan._runner.run import run
 from npistan._runner.settings import Runner
 from npistan._source.resolve import as_study
@@ -41,8 +42,10 @@ def by_model(study: Study, models: Sequence[Folder] | str) -> dict[str, Study]:
     names = list(dict.fromkeys(names)) or [study.model]
     for name in names:
         find_model(name)
-    short = [Path(name).name for name in names]
-    labels = short if len(set(short)) == len(short) else names
+    for depth in range(1, max(len(Path(name).parts) for name in names) + 1):
+        labels = [Path(*Path(name).parts[-depth:]).as_posix() for name in names]
+        if len(set(labels)) == len(labels):
+            break
     pairs = zip(labels, names, strict=True)
     return {label: study.change(**leaving_for(study, name)) for label, name in pairs}
 
@@ -63,6 +66,8 @@ def carry_out(
         for note in sampler_notes(rough[0].study):
             log.warning("%s%s", note, " Exact refits follow those settings." * bool(refit))
     folder, names = None if out is None else Path(out).absolute(), {own.name for own in rough}
+    if folder:
+        require_folder(folder, kind._KIND, study)
     rows = [
         plan_row(own, folder, {"approximate": own.name in names} if rough else {})
         for own in conditions
@@ -74,7 +79,7 @@ def carry_out(
     runner = runner or Runner()
     sees_through = not (runner.plan_only or runner.shard)  # this call runs every fit to its end
     if sees_through or not refit:
-        _run(kind, plan, folder, runner)
+        _run(kind, study, plan, folder, runner)
     # An exact refit may hand the end of a range to another condition, so the choice is repeated.
     while refit:
         if not (chosen := to_refit(refit, kind, plan, folder, sees_through)) and sees_through:
@@ -85,7 +90,7 @@ def carry_out(
             rows[at] = plan_row(
                 replace(conditions[at], study=exact), folder, {"approximate": False}
             )
-        _run(kind, plan, folder, runner)
+        _run(kind, study, plan, folder, runner)
         if not sees_through:  # all shards must arrive at one plan
             break
     return gather(kind, plan, folder, runner)
@@ -99,8 +104,8 @@ def plan_row(condition: Condition, folder: Path | None, more: dict[str, Any]) ->
     return {"condition": condition.name, **condition.labels, **more, "key": key}
 
 
-def _run(kind: type[Result], plan: Plan, folder: Path, runner: Runner) -> None:
-    write_record(plan_path(folder, kind._KIND), plan)
+def _run(kind: type[Result], study: Study, plan: Plan, folder: Path, runner: Runner) -> None:
+    begin(folder, kind._KIND, study, plan)
     run_plans(folder, [plan], runner)
 
 
@@ -121,5 +126,7 @@ def gather(kind: type[R], plan: Plan, folder: Path, runner: Runner) -> R:
         result = kind._collect(plan, folder)
         latest = read_record(plan_path(folder, kind._KIND)).get("conditions", [])
         if [row["key"] for row in latest] == [row["key"] for row in plan["conditions"]]:
-            result.save(folder)
+            result._write(folder)
+        else:
+            log.warning("Another run has taken over %s, so these results are not saved.", folder)
     return result

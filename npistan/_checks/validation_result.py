@@ -1,6 +1,6 @@
 """The result of holdouts: predictions, scores and calibration."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from pathlib import Path
 from typing import Self
 
@@ -24,7 +24,7 @@ class Validation(Result):
     """What :func:`npistan.validate` found. A *candidate* is a model, or one noise scale of it.
 
     Scores cover the cells that every candidate for that outcome has predicted, so that they can be
-    compared. Each table counts the fits behind it that have ``not_converged``.
+    compared. Fits that have not converged enter no score, and are counted in ``not_converged``.
 
     Attributes
     ----------
@@ -47,15 +47,14 @@ class Validation(Result):
         groups = cells.groupby(ORDER[: 3 if by_region else 2], sort=False)
         table = groups[["log_likelihood", "crps", "crps_log", "coverage50", "coverage95"]].mean()
         table.insert(0, "cells", groups.size())
-        return table.assign(not_converged=groups["doubtful"].nunique())
+        return table.assign(not_converged=self._left_out(table.index.get_level_values("candidate")))
 
     def ranking(self) -> pd.DataFrame:
         """Candidates by mean log-likelihood on the cells that all predict, the best first.
 
         ``difference`` is from the best. Its standard error treats regions as independent.
         """
-        cells = self._cells()
-        wide = cells["log_likelihood"].unstack("candidate").dropna()
+        wide = self._cells()["log_likelihood"].unstack("candidate").dropna()
         means = wide.mean().sort_values(ascending=False)
         table = pd.DataFrame({"cells": len(wide), "log_likelihood": means})
         gaps = wide.sub(wide[means.index[0]], axis=0) if len(means) else wide
@@ -63,7 +62,7 @@ class Validation(Result):
         return table.assign(
             difference=gaps.mean(),
             difference_se=totals.std() * np.sqrt(len(totals)) / len(wide),
-            not_converged=cells.groupby("candidate")["doubtful"].nunique(),
+            not_converged=self._left_out(table.index),
         )
 
     def calibration(self, regions: Sequence[str] | None = None) -> pd.DataFrame:
@@ -77,7 +76,8 @@ class Validation(Result):
             require("held-out region", regions, list(self.dataset["region"].values))
             cells = cells[cells.index.isin(regions, level="region")]
         for candidate, own in cells.groupby("candidate", sort=False):
-            middle, top, marked = _needed(own, True), _needed(own, False), own["doubtful"].nunique()
+            middle, top = _needed(own, True), _needed(own, False)
+            (marked,) = self._left_out([candidate])
             rows += [(candidate, p, (middle < p).mean(), (top < p).mean(), marked) for p in LEVELS]
         columns = ["candidate", "level", "coverage", "coverage_published", "not_converged"]
         return pd.DataFrame(rows, columns=columns).set_index(columns[:2])
@@ -95,11 +95,16 @@ class Validation(Result):
             dataset = dataset.assign(own.where(dataset["doubtful"].isnull()))
         return type(self)(dataset)
 
+    def _left_out(self, candidates: Iterable[Hashable]) -> list[int]:
+        """How many fits of each have not converged."""
+        failed = self.dataset["fit_of"].values[self._is("state", "not converged")]
+        return [int((failed == candidate).sum()) for candidate in candidates]
+
     def _cells(self) -> pd.DataFrame:
         dataset = self._fitted
-        scored = dataset["log_likelihood"].notnull()
+        scored = dataset["log_likelihood"].notnull() & dataset["doubtful"].isnull()
         shared = (scored | ~scored.any(["region", "date"])).all("candidate")
-        cells = dataset[[*SCORES, "doubtful"]].where(scored & shared).to_dataframe(ORDER)
+        cells = dataset[list(SCORES)].where(scored & shared).to_dataframe(ORDER)
         return cells.dropna(subset="log_likelihood")
 
     def _filled(self, plan: Plan, folder: Path, summaries: Summaries) -> xr.Dataset:
@@ -128,7 +133,9 @@ class Validation(Result):
         return self.dataset.merge(found).assign_attrs(scheme=plan["settings"]["scheme"])
 
     def _shown(self) -> list[str]:
-        shown = [self.scores().to_string(float_format="{:.2f}".format)]
+        if (scores := self.scores()).empty:
+            return ["There are no scores: they need converged fits of the same counts."]
+        shown = [scores.to_string(float_format="{:.2f}".format)]
         if self.dataset.sizes["candidate"] > 1:
             shown.append(self.ranking().to_string(float_format="{:.3f}".format))
         return shown

@@ -25,6 +25,11 @@ RULES = (
     ),
     (UNTOLD, "Its 95% interval includes 0. That does not show that it has no effect."),
     (
+        UNTOLD,
+        "There is one region, and each of its NPIs comes in or is lifted only once. Anything else "
+        "that changed then would look the same.",
+    ),
+    (
         FRAGILE,
         "In a holdout or sensitivity check its interval reaches 0, or its median is less than half "
         "or more than twice the estimate. A fit to one outcome alone is left out if its interval "
@@ -35,6 +40,7 @@ RULES = (
         "An effect at least as large, with an interval that excludes 0, was found where there is "
         "none: for a placebo, or for this NPI in a simulation of the design check.",
     ),
+    (FRAGILE, "A check of the model has raised a flag on the main fit that bears on this effect."),
     (
         UNJUDGED,
         f"Fewer than {LEAST_SHARE:.0%} of the holdout and sensitivity checks gave a usable fit, or "
@@ -70,6 +76,10 @@ class Evidence:
         Other NPIs with the timing of one of its own, and its effect together with them.
     partner, correlation, with_partner
         The other NPI with the most negative posterior correlation, and their joint effect.
+    one_switch
+        Whether there is one region, in which none of its NPIs comes in or is lifted twice.
+    flags
+        The checks of the model whose flags on the main fit bear on it.
     checks, single_outcomes
         Its estimates by holdout or sensitivity check; and in fits to one outcome alone.
     unusable
@@ -88,11 +98,19 @@ class Evidence:
     partner: str = ""
     correlation: float = 0.0
     with_partner: Estimate | None = None
+    one_switch: bool = False
+    flags: tuple[str, ...] = ()
     checks: Mapping[str, Estimate] = field(default_factory=dict)
     single_outcomes: Mapping[str, Estimate] = field(default_factory=dict)
     unusable: int = 0
     false_effects: Mapping[str, Estimate] = field(default_factory=dict)
     lacks_placebos: bool = False
+
+    @property
+    def is_entangled(self) -> bool:
+        """Whether the posterior cannot tell it from its ``partner``."""
+        width = self.estimate.upper95 - self.estimate.lower95
+        return self.correlation < ENTANGLED and width > abs(self.estimate.median)
 
     def counted(self) -> dict[str, Estimate]:
         """An outcome that is too sparse to tell the estimate from 0 says nothing of it."""
@@ -122,6 +140,8 @@ def judge(evidence: Evidence) -> tuple[str, str]:
     largest = max(false, key=lambda name: abs(false[name].median), default=None)
     if largest and abs(false[largest].median) >= abs(estimate.median):
         return FRAGILE, f"the same model finds {false[largest]} for {largest}"
+    if evidence.flags:
+        return FRAGILE, f"a warning on the model bears on it ({listing(evidence.flags)})"
     usable = len(evidence.checks) + len(evidence.single_outcomes)
     planned = usable + evidence.unusable
     if not checks or usable < LEAST_SHARE * planned:
@@ -146,8 +166,7 @@ def _beyond_the_data(evidence: Evidence) -> str:
             f"it is not separable from {listing(evidence.coinciding)}, as they are never more than "
             f"{MOST_DAYS_APART} days apart; together they give {evidence.joint}"
         )
-    is_vague = estimate.upper95 - estimate.lower95 > abs(estimate.median)
-    if evidence.correlation < ENTANGLED and is_vague:
+    if evidence.is_entangled:
         return (
             f"it is not separable from {evidence.partner} (correlation "
             f"{evidence.correlation:.2f}); together they give {evidence.with_partner}"
@@ -157,6 +176,8 @@ def _beyond_the_data(evidence: Evidence) -> str:
             "its interval includes no effect, and allows a reduction of up to "
             f"{whole(estimate.upper95)}%"
         )
+    if evidence.one_switch:
+        return "it rests on one switch in one region, so anything else that changed then is in it"
     return ""
 
 

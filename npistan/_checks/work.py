@@ -7,9 +7,9 @@ import xarray as xr
 
 from npistan._checks.jobs import stored_job
 from npistan._checks.predictive import predict_hidden
-from npistan._checks.stored import write_dataset
 from npistan._errors import NpistanError
 from npistan._fit import fitting
+from npistan._fit.folder.stored import write_dataset
 from npistan._runner.folder import read_record
 from npistan._source.panels import split_panel
 from npistan._source.study import Study

@@ -71,4 +71,7 @@ def analyse(
             show(" ".join(name.splitlines()))
         return
     options.require_writable(out)
+    from npistan._analysis.study_file import keep_study_file
+
+    keep_study_file(study, out)
     runs.finish([npistan.analyse(chosen, out, runner=how, **given)], out, how)

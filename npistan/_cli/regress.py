@@ -10,11 +10,12 @@ import npistan
 from npistan._cli import INCOMPLETE, options
 from npistan._cli.data import with_data_options
 from npistan._cli.printing import show
-from npistan._errors import listing
+from npistan._errors import NpistanError, listing
 
 if TYPE_CHECKING:
     import pandas as pd
 
+COMPARISON = "comparison.csv"
 LEGEND = """\
 Percent reduction in R. ~ the 95% interval covers 0; ! it does not overlap another method's;
 ^ the sign differs from that of most estimates; ? the fit has not converged."""
@@ -25,6 +26,7 @@ def regress(
     study: options.Source,
     out: options.Out,
     data_options: dict[str, Any],
+    disease: options.Disease = None,
     preset: Annotated[
         str | None, typer.Option(metavar="NAME", help="Published settings: stopptcovid.")
     ] = None,
@@ -44,7 +46,9 @@ def regress(
     cores: options.Cores = None,
 ) -> None:
     """Estimate the effects by many regression methods, and compare them."""
-    from npistan._output import csv_text, write_text
+    from npistan._fit.folder import results
+    from npistan._output import csv_text
+    from npistan._regression.result import require_folder
 
     settings = dict(options.setting(change) for change in changes or ())
     npistan.Regression(**settings)
@@ -55,12 +59,18 @@ def regress(
     # A fit that cannot be read or a folder that cannot be written should not cost a run.
     fits = [npistan.load(path) for path in fit or ()]
     options.require_writable(out)
+    chosen = npistan.study(study, disease=disease, data=data_options or None)
+    with results.opened(out, chosen) as record:
+        require_folder(record, [COMPARISON])
 
-    source = study[0] if len(study) == 1 else study
-    ensemble = npistan.regress(source, preset=preset, data=data_options, cores=cores, **settings)
-    ensemble.save(out)
+    ensemble = npistan.regress(chosen, preset=preset, cores=cores, **settings)
+    for path, own in zip(fit or (), fits, strict=True):
+        if not ensemble._is_comparable(own):
+            raise NpistanError(
+                f"{path} is a fit of other data, or has additive effects. Leave it out."
+            )
     comparison = npistan.compare_methods(ensemble, *fits)
-    write_text(out / "comparison.csv", csv_text(comparison))
+    ensemble._save(out, {COMPARISON: csv_text(comparison)})
     if len(comparison):
         show(f"{_side_by_side(comparison)}\n\n{LEGEND}")
     regressors = ensemble.regressors()

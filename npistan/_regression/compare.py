@@ -32,7 +32,8 @@ def compare_methods(ensemble: Ensemble | str | os.PathLike[str], *fits: Any) -> 
     pandas.DataFrame
         By ``effect`` and ``method``: the ``median`` and 95% interval of the percent reduction in R;
         ``sign_differs`` from the median of the distinct estimates; ``conflicts``, the methods whose
-        interval does not overlap this one; and whether the fit ``converged``.
+        interval does not overlap this one; and whether the fit ``converged``. One that has not is
+        listed, but is compared with no other.
 
     Examples
     --------
@@ -61,7 +62,7 @@ def compare_methods(ensemble: Ensemble | str | os.PathLike[str], *fits: Any) -> 
         table = pd.concat([table, rows], ignore_index=True)
     table.insert(5, "sign_differs", False)
     table.insert(6, "conflicts", "")
-    for _, rows in table.groupby("effect", sort=False):
+    for _, rows in table[table["converged"]].groupby("effect", sort=False):
         # Several methods share the baseline's estimate; it gets one vote.
         consensus = np.median(rows["median"].unique())
         table.loc[rows.index, "sign_differs"] = rows["median"] * consensus < 0

@@ -12,7 +12,8 @@ from npistan._regression.design import build_design, choose_outcome
 from npistan._regression.result import Ensemble
 from npistan._regression.runner import run_methods
 from npistan._settings import plain
-from npistan._source.resolve import as_study
+from npistan._source.panels import raw_panel
+from npistan._source.resolve import as_study, require_disease, with_table
 from npistan._study.regression import Regression
 from npistan._system import available_cores
 
@@ -26,6 +27,7 @@ EXTRA = {"arch": "arch", "sklearn": "scikit-learn", "statsmodels": "statsmodels"
 def regress(
     source: Any,
     *,
+    disease: str | None = None,
     preset: str | None = None,
     data: Mapping[str, Any] | None = None,
     cores: int | None = None,
@@ -37,6 +39,9 @@ def regress(
     ----------
     source
         A named study, a study file, data files, a DataFrame, a Panel or a Study.
+    disease
+        Whose generation interval and delays to use. Your own data need one, unless their study
+        gives those times, or the settings fix ``step``, ``generation_interval`` and ``lag``.
     preset
         ``"stopptcovid"`` starts from the published settings. What the study's ``regression``
         table sets overrides them.
@@ -67,14 +72,18 @@ def regress(
     if cores is not None and cores < 1:
         raise NpistanError(f"cores must be at least 1, not {cores}.")
     start = Regression() if preset is None else Regression.preset(preset)
-    study = as_study(source, **({"data": dict(data)} if data else {}))
+    study = as_study(source, disease=disease, data=dict(data) if data else None)
     chosen = start.replace(**(plain(study.regression) | settings))
 
+    as_given = study.to_toml()
+    study = with_table(study, raw := raw_panel(study))
     panel = study.panel()
     effect_sets = study.effect_sets(panel)
     fitted = [npi for npi in panel.npis if npi not in study.preprocess.leave_out]
     outcome = choose_outcome(panel, chosen)
     uses_delay = "delay" in (chosen.lag, *chosen.lags.values())
+    if uses_delay or chosen.step == "auto" or chosen.generation_interval == "study":
+        require_disease(study, [outcome] * uses_delay)
     interval: Any = study.generation_interval
     design = build_design(
         changed(panel, dataset=panel.dataset.sel(npi=fitted)),
@@ -86,9 +95,11 @@ def regress(
     design = dataclasses.replace(design, notes=panel.notes + design.notes)
     for note in design.notes:
         logger.info("%s", note)
-    return run_methods(
+    ensemble = run_methods(
         design,
         chosen.replace(outcome=outcome, step=design.link.step),
         cores or available_cores(),
-        {"study": study.to_toml(), "fingerprint": panel.fingerprint()},
+        {"study": as_given, "fingerprint": panel.fingerprint()},
     )
+    ensemble._raw = raw
+    return ensemble

@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -10,17 +11,25 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from npistan._errors import NpistanError
-from npistan._netcdf import read_netcdf, write_netcdf
-from npistan._output import csv_text, write_text
+from npistan._errors import NpistanError, listing
+from npistan._fit.folder import results
+from npistan._fit.folder.layout import FIT_EFFECTS, files_of
+from npistan._fit.result import Fit
+from npistan._netcdf import netcdf_bytes, read_netcdf
+from npistan._output import csv_text
+from npistan._output.record import Record
+from npistan._panel.panel import Panel
 from npistan._regression.design import SEASONS, VACCINATION
 from npistan._regression.ranking import Z95, rank
+from npistan._source.study import Study, parse_toml
 from npistan._study.regression import Regression
 
 logger = logging.getLogger("npistan")
 
 FILE_NAME, FORMAT, FORMAT_VERSION = "regression.nc", "npistan regression", 1
 VIF_LIMIT = 10
+INSEPARABLE = "The regressions give no estimate for what the data cannot separate"
+TABLES = ("effects", "ranking", "regressors", "regions", "residuals", "autocorrelation")
 
 
 class Ensemble:
@@ -31,6 +40,7 @@ class Ensemble:
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
+        self._raw: Panel | None = None  # the data before preprocessing; they are not stored
 
     @property
     def settings(self) -> Regression:
@@ -113,13 +123,40 @@ class Ensemble:
         """Write everything to ``regression.nc`` in a folder, and the tables as CSV beside it.
 
         An ``effects.csv`` of a Bayesian fit in that folder is kept as ``fit-effects.csv``.
+        No file of your own is replaced.
         """
-        folder = Path(folder)
-        write_netcdf(self._dataset, folder / FILE_NAME)
-        _keep_fit_effects(folder)
-        tables = ("effects", "ranking", "regressors", "regions", "residuals", "autocorrelation")
-        for name in tables:
-            write_text(folder / f"{name}.csv", csv_text(getattr(self, name)(), "%.10g"))
+        self._save(Path(folder), {})
+
+    def _save(self, folder: Path, more: Mapping[str, str]) -> None:
+        study = Study(**parse_toml(self._stored("study")))
+        with results.opened(folder, study) as record:
+            require_folder(record, more)
+            if self._raw is not None:
+                results.make_way(record, "regression", self._raw)
+            if "effects.csv" in files_of(folder, "fit"):
+                record.write({FIT_EFFECTS: (folder / "effects.csv").read_bytes()})
+                logger.info("Kept the fit's %s as %s.", folder / "effects.csv", FIT_EFFECTS)
+            results.replace(record, "regression", {**self._files(), **more})
+
+    def _is_comparable(self, fit: Fit) -> bool:
+        """Whether a fit has effects on this scale, from the data of a fresh ensemble."""
+        is_of_these = self._raw is None or results.is_made_from(fit.panel, fit.study, self._raw)
+        return is_of_these and not fit.additive
+
+    def _files(self) -> dict[str, str | bytes]:
+        tables = {f"{name}.csv": csv_text(getattr(self, name)(), "%.10g") for name in TABLES}
+        return {FILE_NAME: netcdf_bytes(self._dataset), **tables}
+
+    def _without_inseparable(self, effects: Collection[str] = ()) -> Self:
+        """Less the estimates of ``effects``, and of each NPI that the others can stand in for."""
+        collinear = self.regressors().query("collinear").index
+        dataset, hidden = self._dataset, self._dataset["effect"].isin([*effects, *collinear])
+        names = dataset["effect"].values[hidden & dataset["estimate"].notnull().any("method")]
+        if not names.size:
+            return self
+        note = f"{INSEPARABLE}: {listing(names, 50)}."
+        dataset = dataset.assign(dataset[["estimate", "se"]].where(~hidden))
+        return type(self)(dataset.assign_attrs(notes=json.dumps([*self.notes, note])))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -148,13 +185,9 @@ class Ensemble:
         return self._dataset[list(names)].to_dataframe(self._dataset[names[0]].dims).copy()
 
 
-def _keep_fit_effects(folder: Path) -> None:
-    path, kept = folder / "effects.csv", folder / "fit-effects.csv"
-    try:
-        if path.is_file() and not path.read_bytes().startswith(b"method,effect,"):
-            path.replace(kept)
-            logger.info("Kept the earlier %s as %s.", path, kept.name)
-    except OSError as error:
-        raise NpistanError(
-            f"Cannot keep {path} as {kept.name}: {error.strerror}. Choose another folder."
-        ) from error
+def require_folder(record: Record, more: Iterable[str]) -> None:
+    """Refuse to save where that would replace a file of the user's."""
+    has_fit = "effects.csv" in files_of(record.folder, "fit")
+    record.require(
+        [FILE_NAME, *(f"{name}.csv" for name in TABLES), *more, *[FIT_EFFECTS] * has_fit]
+    )

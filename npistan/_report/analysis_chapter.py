@@ -40,6 +40,5 @@ def analysis_chapter(page: Page, analysis: Analysis, place: str) -> None:
         )
         page.text(
             "Robust does not mean causal: no check can rule out a change that always came with the "
-            "NPI. The regressions, the holdouts' scores and the warnings on the model do not enter "
-            "the rules, so read them too."
+            "NPI. The holdouts' scores and any regressions do not enter the rules: read them too."
         )

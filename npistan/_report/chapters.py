@@ -26,6 +26,8 @@ def write_chapters(page: Page, folder: Path, found: dict[Path, Any]) -> None:
     """``found`` holds the results by their files."""
     places = {path: "" if path.parent == folder else path.parent.name for path in found}
     fits = {places[path] or "fit.nc": own for path, own in found.items() if path.stem == "fit"}
+    analyses = [own for path, own in found.items() if path.stem == "analysis" and own._has_fits]
+    inseparable = [effect for own in analyses for effect in own._inseparable()]
     with page.attempt("Fits side by side"):
         fits_chapter(page, fits)
     for path in sorted(found, key=lambda own: list(RESULTS).index(own.stem)):
@@ -44,6 +46,6 @@ def write_chapters(page: Page, folder: Path, found: dict[Path, Any]) -> None:
                 case "sensitivity":
                     check_chapters.sensitivity_chapter(page, result, path.parent)
                 case "regression":
-                    regression_chapter(page, result, list(fits.values()))
+                    regression_chapter(page, result, list(fits.values()), inseparable)
                 case "design":
                     check_chapters.design_chapter(page, result)

@@ -47,7 +47,9 @@ def sensitivity_chapter(page: Page, sensitivity: Sensitivity, folder: Path) -> N
         return
     scores = sensitivity.scores()
     models = scores.index.unique("model")
-    counted = scores[scores["counted"].astype(bool)].index.unique("model")
+    counted = scores[scores["counted"].astype(bool) & (scores["conditions"] > 0)].index.unique(
+        "model"
+    )
     with page.section("All conditions"):
         page.text("Each condition is a refit with one change. An effect that moves is fragile.")
         if len(counted):
@@ -100,12 +102,12 @@ def _progress(page: Page, result: Result) -> bool:
         if set(counts.index) <= {"done"}:
             page.text(summary)
         else:
-            page.caution(f"{summary} Missing fits are left out; those not converged are included.")
+            page.caution(f"{summary} Only those that are done enter the scores.")
             page.table(table[table["state"] != "done"][["state", "message"]], fold="Which fits")
         if result.approximate:
             page.caution(result._approximation())
         page.add("code", text=result.dataset.attrs["study"], fold="The study")
-    return result._has_fits
+    return "done" in counts
 
 
 def _analyses(page: Page, sensitivity: Sensitivity, model: str, prefix: str, counted: bool) -> None:
@@ -132,6 +134,7 @@ def _parts(page: Page, sensitivity: Sensitivity, model: str, folder: Path) -> No
     """The parts of a joint effect, with the regions held out that do most to tell them apart."""
     table = sensitivity.conditions()
     table = table[(table["model"] == model) & table["analysis"].isin(["default", "regions"])]
+    table = table[table["state"] == "done"]
     paths = {row.label: Task.within(folder, row.key).path / "fit.nc" for row in table.itertuples()}
     paths = {label: path for label, path in paths.items() if path.is_file()}
     if "default" not in paths or len(paths) == 1:

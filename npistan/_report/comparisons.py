@@ -6,13 +6,19 @@ from functools import partial
 from npistan import plot
 from npistan._fit.result import Fit
 from npistan._regression.compare import compare_methods
-from npistan._regression.result import Ensemble
+from npistan._regression.result import INSEPARABLE, Ensemble
 from npistan._report.page import Page
 from npistan._source.study import Study, parse_toml
 
 
-def regression_chapter(page: Page, ensemble: Ensemble, fits: Sequence[Fit]) -> None:
+def regression_chapter(
+    page: Page, ensemble: Ensemble, fits: Sequence[Fit], inseparable: Sequence[str]
+) -> None:
+    """``inseparable`` are the effects that an analysis could not tell from others."""
+    ensemble = ensemble._without_inseparable(inseparable)
     with page.section("Methods side by side"):
+        for note in (note for note in ensemble.notes if note.startswith(INSEPARABLE)):
+            page.text(note)
         if ensemble.failures:
             page.add("warning", text="These methods failed:")
             page.add("list", items=[f"{name}: {why}" for name, why in ensemble.failures.items()])
@@ -26,7 +32,8 @@ def regression_chapter(page: Page, ensemble: Ensemble, fits: Sequence[Fit]) -> N
             page.text("Fits of other data, and additive ones, are not comparable and are left out.")
         if any(fit.approximate for fit in alike):
             page.caution("The Bayesian estimates here include APPROXIMATE fits.")
-        if len(table := compare_methods(ensemble, *alike)):
+        if len(ensemble.effects()):
+            table = compare_methods(ensemble, *alike)
             caption = "Squares are Bayesian fits, hollow if not converged. The axis stops at -100%."
             page.figure("methods", caption, partial(plot.methods, ensemble, *alike))
             page.table(table, fold="All estimates")

@@ -3,12 +3,10 @@
 import base64
 import io
 import logging
-import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
@@ -18,7 +16,8 @@ import pandas as pd
 from npistan import plot
 from npistan._errors import NpistanError
 from npistan._fit.approximate import marked
-from npistan._output import atomic, write_csv
+from npistan._fit.folder.layout import slug
+from npistan._output import csv_text
 from npistan.plot._canvas import detached, shows_approximation
 
 log = logging.getLogger("npistan")
@@ -39,9 +38,9 @@ class Chapter:
 
 @dataclass
 class Page:
-    """``figures`` is a folder that also gets each figure as PNG, with its table as CSV."""
+    """``figures`` collects each figure as PNG, and its table as CSV, by file name."""
 
-    figures: Path | None = None
+    figures: dict[str, str | bytes] | None = None
     chapters: list[Chapter] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
@@ -66,10 +65,13 @@ class Page:
             yield
         except Exception as error:
             why = error if isinstance(error, NpistanError) else f"{type(error).__name__}: {error}"
-            self.problems.append(f"{what}: {why}")
-            log.warning("Left out of the report: %s", self.problems[-1])
+            self.leave_out(what, why)
             log.debug("The cause:", exc_info=True)
             self.add("warning", text=f"This part is missing. {why}")
+
+    def leave_out(self, what: str, why: object) -> None:
+        self.problems.append(f"{what}: {why}")
+        log.warning("Left out of the report: %s", self.problems[-1])
 
     def add(self, kind: str, **content: Any) -> None:
         self._blocks.append({"kind": kind} | content)
@@ -113,19 +115,15 @@ class Page:
             warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has its own fonts
             axes = draw()
             figure = np.ravel(axes)[0].figure
-            png = _saved(figure, "png") if dense or self.figures else b""
+            png = _saved(figure, "png") if dense or self.figures is not None else b""
             kind, content = ("png", png) if dense else ("svg+xml", _saved(figure, "svg"))
             source = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
             width = round(CSS_DPI * figure.get_figwidth())
             self.add("figure", name=name, source=source, width=width, caption=caption, fold=fold)
-            if self.figures:
+            if self.figures is not None:
                 self._written.add(stem := _unused(f"{chapter.name}-{name}", self._written))
-                with atomic(self.figures / f"{stem}.png") as temporary:
-                    temporary.write_bytes(png)
-                write_csv(
-                    self.figures / f"{stem}.csv",
-                    marked(plot.table(axes), shows_approximation(axes)),
-                )
+                table = marked(plot.table(axes), shows_approximation(axes))
+                self.figures |= {f"{stem}.png": png, f"{stem}.csv": csv_text(table)}
 
 
 def _saved(figure: Any, kind: str) -> bytes:
@@ -136,7 +134,7 @@ def _saved(figure: Any, kind: str) -> bytes:
 
 
 def _unused(name: str, taken: set[str]) -> str:
-    first = name = re.sub(r"[^a-z0-9]+", "-", name.lower())[:80].strip("-") or "part"
+    first = name = slug(name)
     number = 1
     while name in taken:
         number += 1

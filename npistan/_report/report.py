@@ -7,10 +7,13 @@ from typing import NamedTuple
 import jinja2
 
 import npistan
-from npistan._errors import NpistanError, listing
-from npistan._output import write_text
+from npistan._errors import NpistanError
+from npistan._fit.folder import results
+from npistan._fit.folder.layout import FIGURES, REPORT
 from npistan._report.chapters import RESULTS, write_chapters
 from npistan._report.page import Page
+from npistan._report.paths import without_folders
+from npistan._report.sources import find, outdated, studies
 
 
 class Report(NamedTuple):
@@ -37,33 +40,31 @@ def report(folder: str | os.PathLike[str], *, figures: bool = False) -> Report:
         A part that cannot be read or drawn is named on the page and in ``problems``.
     """
     folder = Path(folder)
-    page, found = Page(folder / "figures" if figures else None), {}
-    for path in _find(folder):
+    paths, page, found = find(folder), Page({} if figures else None), {}
+    with results.opened(folder) as record:
+        record.require([REPORT])
+    for path in paths:
         with page.attempt(path.relative_to(folder).as_posix()):
             found[path] = RESULTS[path.stem][1](path)
     if not found:
         raise NpistanError(f"No result in {folder} can be read. {' '.join(page.problems)}")
+    for path, why in dict(outdated(found)).items():
+        page.leave_out(path.relative_to(folder).as_posix(), why)
+        del found[path]
     write_chapters(page, folder, found)
 
-    loader = jinja2.PackageLoader("npistan._report", "")
-    templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("npistan._report", ""),
+        autoescape=True,
+        trim_blocks=True,
+        finalize=without_folders(folder, studies(found)),
+    )
     html = templates.get_template("report.html").render(
         page=page, title=folder.resolve().name, version=npistan.__version__
     )
-    write_text(folder / "report.html", html.encode(errors="replace").decode())
-    return Report(folder / "report.html", tuple(page.problems))
-
-
-def _find(folder: Path) -> list[Path]:
-    remedy = "Name the folder that `npistan fit --out` or another command wrote."
-    try:
-        places = [folder, *sorted(own for own in folder.iterdir() if not own.name.startswith("."))]
-    except OSError as error:
-        raise NpistanError(
-            f"Cannot read the folder {folder}: {error.strerror}. {remedy}"
-        ) from error
-    names = [f"{stem}.nc" for stem in RESULTS]
-    paths = [own / name for own in places for name in names if os.access(own / name, os.F_OK)]
-    if not paths:
-        raise NpistanError(f"{folder} and its subfolders hold none of {listing(names)}. {remedy}")
-    return paths
+    files = {f"{FIGURES}/{name}": content for name, content in (page.figures or {}).items()}
+    with results.opened(folder) as record:
+        record.require(name for name, own in files.items() if not record.holds(name, own))
+        stale = record.under(FIGURES) if figures else record.unrecorded(FIGURES)
+        record.write({REPORT: html.encode(errors="replace"), **files}, stale)
+    return Report(folder / REPORT, tuple(page.problems))

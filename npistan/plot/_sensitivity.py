@@ -48,14 +48,14 @@ def analysis(
 
 
 def conditions(sensitivity: Sensitivity, *, model: str | None = None) -> np.ndarray:
-    """Violins of the medians under all counted conditions, overall and by group.
+    """Violins of the medians under all counted, converged conditions, overall and by group.
 
     With several models and no ``model``, there is a panel for each model instead. Lines mark 0 and
     the borders between small, moderate and large effects.
     """
     table = sensitivity.effects()
     scored = table.index.isin(sensitivity.categories().index.unique("effect"), "effect")
-    table = table[scored & (table["counted"] | (table["group"] == "default"))]
+    table = table[scored & table["converged"] & (table["counted"] | (table["group"] == "default"))]
     if not table["counted"].any():
         raise NpistanError("No counted condition has a result yet. See the result's conditions().")
     if model is None and len(table.index.unique("model")) > 1:
@@ -90,7 +90,7 @@ def conditions(sensitivity: Sensitivity, *, model: str | None = None) -> np.ndar
         ax.set_xlabel(canvas.effect_label(_is_additive(own_model), "").strip(), size=canvas.SMALL)
         ax.tick_params(axis="y", length=0)
     canvas.label_rows(axes[0], names)
-    canvas.legend(axes, [dots, *usual], ["a condition (hollow: not converged)", "default"])
+    canvas.legend(axes, [dots, *usual], ["a condition", "default"])
     return canvas.attach(axes, table, approximate=sensitivity.approximate)
 
 
@@ -136,7 +136,7 @@ def ranks(sensitivity: Sensitivity, *, model: str | None = None, ax: Axes | None
     ax = canvas.one_panel(ax, canvas.room(shares.index) + side + 1.1, side + 0.6)
     canvas.colour_bar(canvas.heat_map(ax, 100 * shares, "Blues", (0, 100), 0), ax, "Conditions (%)")
     ax.set_xlabel("Rank; 1 is the largest effect", size=canvas.SMALL)
-    return canvas.attach(ax, table, not table["not_converged"].any(), sensitivity.approximate)
+    return canvas.attach(ax, table, approximate=sensitivity.approximate)
 
 
 def _of_model(table: pd.DataFrame, model: str | None) -> tuple[str, pd.DataFrame]:

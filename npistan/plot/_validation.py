@@ -53,7 +53,7 @@ def calibration(
     ax.set_xlabel("Central predictive interval (%)", size=canvas.SMALL)
     ax.set_ylabel("Hidden counts inside it (%)", size=canvas.SMALL)
     canvas.legend(ax, lines, ["ideal", *names])
-    return canvas.attach(ax, table, canvas.all_converged(validation), validation.approximate)
+    return canvas.attach(ax, table, approximate=validation.approximate)
 
 
 def models(*results: Validation | Sensitivity) -> np.ndarray:
@@ -89,4 +89,4 @@ def models(*results: Validation | Sensitivity) -> np.ndarray:
         ax.set_title(canvas.text(name, wrap=30), loc="left", size=canvas.SMALL + 1)
     canvas.label_rows(axes[0], table.index)
     approximate = any(result.approximate for result in results)
-    return canvas.attach(axes, table, all(map(canvas.all_converged, results)), approximate)
+    return canvas.attach(axes, table, approximate=approximate)

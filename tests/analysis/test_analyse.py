@@ -50,7 +50,7 @@ def first_run(tmp_path_factory):
 def folder(first_run, tmp_path, monkeypatch):
     """A copy, in which finishing skips its two slow steps."""
     monkeypatch.setattr(finishing, "report", lambda folder: None)
-    monkeypatch.setattr(finishing, "_save_regressions", lambda plan, folder: [])
+    monkeypatch.setattr(finishing, "_save_regressions", lambda *_: [])
     return shutil.copytree(first_run[0], tmp_path / "copy")
 
 
@@ -97,7 +97,17 @@ def test_the_command_shows_progress_and_writes_every_result(first_run):
     assert written["verdict"].tolist() == verdicts["verdict"].tolist()
     assert len(npistan.Validation.load(out).conditions()) == 2
     assert len(npistan.Sensitivity.load(out).conditions()) == 3
-    assert len(npistan.Ensemble.load(out / "regression").effects().index.unique("method")) == 3
+    assert not (out / "regression").exists()
+
+
+def test_only_the_regressions_that_a_study_names_are_run(first_run, tmp_path, fitted, monkeypatch):
+    monkeypatch.setattr(finishing, "report", lambda folder: None)
+    study, out = first_run[0] / "study.toml", shutil.copytree(first_run[0], tmp_path / "copy")
+    npistan.analyse(study, out, model="default", regression={"methods": ["dk"]})
+    shown = set(npistan.Ensemble.load(out / "regression").effects().loc["dk"].index)
+    assert "all" in shown and not shown & {"masks", "bars"}
+    npistan.analyse(study, out, model="default")
+    assert not list(out.glob("regression/*"))
 
 
 def test_the_false_effects_of_the_design_are_those_of_npis_without_one(first_run):

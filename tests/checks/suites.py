@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 import npistan
-from npistan._checks.stored import write_dataset
+from npistan._fit.folder.stored import write_dataset
 from npistan._panel.panel import make_panel
 from npistan._runner.folder import Task
 from tests.support import first_wave

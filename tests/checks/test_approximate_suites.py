@@ -11,8 +11,8 @@ from npistan import NpistanError
 from npistan._checks import suite
 from npistan._checks.jobs import stored_job
 from npistan._checks.sensitivity import GRIDS
-from npistan._checks.stored import read_dataset, write_dataset
 from npistan._checks.work import run_job
+from npistan._fit.folder.stored import read_dataset, write_dataset
 from npistan._runner.folder import Task
 from tests.checks.suites import PLAN, draws_summary, tiny_study
 

@@ -29,25 +29,25 @@ def result(study, tmp_path_factory):
         "=mine: b": draws_summary({"masks": 34 + SPREAD, CURFEW: 24 + SPREAD}),
         "leave-out: masks": draws_summary({"masks": SPREAD + 90, CURFEW: 35 + SPREAD}, ["masks"]),
     }
-    return pretend(folder, planned, summaries, unconverged=["=mine: b"])
+    return pretend(folder, planned, summaries)
 
 
 def test_scores_and_losses(result):
     scores = result.scores().loc["default"]
     expected = np.mean([np.std([10, 17.5, 34]), np.std([30, 36, 24])])
     assert scores.loc["=mine", "conditions":].tolist() == pytest.approx(
-        [2, expected, np.mean([8.25, 6]), 24, 2, 1]
+        [2, expected, np.mean([8.25, 6]), 24, 2, 0]
     )
     assert scores.at["leave-out", "max_median_change"] == pytest.approx(5)
-    assert result.losses().loc["default"].tolist() == pytest.approx([29, 2, 3, 1])
-    assert result.converged_only().losses().loc["default"].tolist() == pytest.approx(
-        [12.5, 2, 2, 0]
-    )
+    assert result.losses().loc["default"].tolist() == pytest.approx([29, 2, 3, 0])
+    states = result.conditions()["state"].mask(lambda own: own.index == "=mine: b", "not converged")
+    failed = npistan.Sensitivity(result.dataset.assign_coords(state=("condition", list(states))))
+    assert failed.losses().loc["default"].tolist() == pytest.approx([12.5, 2, 2, 1])
 
 
 def test_categories_skip_an_effect_that_is_left_out(result):
     table = result.categories().loc["default"]
-    assert table.loc["masks"].tolist() == pytest.approx([10, 17.5, 34, 0.5, 0.5, 0, 2, 1])
+    assert table.loc["masks"].tolist() == pytest.approx([10, 17.5, 34, 0.5, 0.5, 0, 2, 0])
     assert table.loc[CURFEW, "small":"large"].tolist() == pytest.approx([0, 2 / 3, 1 / 3])
     assert "all" not in table.index
 
@@ -56,7 +56,7 @@ def test_ranks_and_conclusions(result):
     assert result.ranks().xs("masks", level="effect")["share"].tolist() == pytest.approx(
         [1 / 3, 2 / 3]
     )
-    assert result.conclusions().iloc[0].tolist() == [1, 0.5, 2, 1]
+    assert result.conclusions().iloc[0].tolist() == [1, 0.5, 2, 0]
     assert result.delay_grid().empty and result.marginalised().empty
 
 

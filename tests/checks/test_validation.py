@@ -108,11 +108,13 @@ def test_candidates_are_compared_on_the_cells_that_all_have(study, tmp_path):
         "no-noise: NA": summary("NA", -8, 0.5),
     }
     result = pretend(tmp_path, planned, summaries, unconverged=["no-noise: NA"])
+    assert result.scores()["not_converged"].tolist() == [0, 1]
+    assert result.scores()["cells"].tolist() == [40, 40]
+    assert result.converged_only().scores()["cells"].tolist() == [40, 40]
+    result = pretend(tmp_path, planned, summaries)
     ranking = result.ranking()
     assert ranking.loc["no-noise", "cells"] == 80
-    assert ranking.loc["no-noise", "difference":].tolist() == pytest.approx([-2, 1, 1])
-    assert result.scores()["not_converged"].tolist() == [0, 1]
-    assert result.converged_only().scores()["cells"].tolist() == [40, 40]
+    assert ranking.loc["no-noise", "difference":].tolist() == pytest.approx([-2, 1, 0])
     curve = result.calibration(["North"]).loc["default"]
     assert list(curve["coverage"]) == list(curve.index > 0.2)
     assert list(curve["coverage_published"]) == list(curve.index > 0.6)

@@ -1,5 +1,6 @@
 """The public interface: running, saving, comparing, and the command."""
 
+import functools
 from types import SimpleNamespace
 
 import numpy as np
@@ -17,11 +18,12 @@ from tests.regression.conftest import TRUTH, as_panel, simulate
 
 QUICK = {"replicates": 50, "refits": 4, "forest_trees": 10}
 TABLES = ("effects", "ranking", "regressors", "regions", "residuals", "autocorrelation")
+regress = functools.partial(npistan.regress, disease="covid-19")
 
 
 @pytest.fixture(scope="module")
 def ensemble(panel):
-    return npistan.regress(panel, cores=1, **QUICK)
+    return regress(panel, cores=1, **QUICK)
 
 
 def test_all_methods_that_apply_run_and_find_the_strong_effects(ensemble):
@@ -35,7 +37,7 @@ def test_all_methods_that_apply_run_and_find_the_strong_effects(ensemble):
 
 def test_over_many_epidemics_the_unpenalised_methods_centre_on_the_truth():
     settings = {"methods": ["dk", "2wfe", "arma", "dyn"], "replicates": 2, "refits": 2, "cores": 1}
-    runs = [npistan.regress(as_panel(*simulate(seed)), **settings) for seed in range(16)]
+    runs = [regress(as_panel(*simulate(seed)), **settings) for seed in range(16)]
     estimates = pd.concat([run.effects()["estimate"] for run in runs], axis=1)
     errors = estimates.sub(pd.Series(TRUTH), axis=0, level="effect").drop("all", level="effect")
     assert errors.notna().to_numpy().sum() == 4 * 3 * 16
@@ -51,9 +53,9 @@ def test_percentages_summarise_a_normal_on_log_r(ensemble):
 
 def test_results_depend_on_the_seed_but_not_on_cores_or_other_methods(panel, ensemble):
     methods = ["rf1", "dyn", "bt"]
-    again = npistan.regress(panel, methods=methods, cores=2, **QUICK).effects()
+    again = regress(panel, methods=methods, cores=2, **QUICK).effects()
     pd.testing.assert_frame_equal(again, ensemble.effects().loc[methods])
-    other = npistan.regress(panel, methods="bt", seed=1, **QUICK).effects()
+    other = regress(panel, methods="bt", seed=1, **QUICK).effects()
     assert (other["se"] != again.loc[["bt"], "se"]).all()
 
 
@@ -62,23 +64,23 @@ def test_settings_override_the_study_which_overrides_the_preset(panel):
         regression={"lag": 12, "step": 3, "lags": {}, "offsets": {}},
         effects={"closures": ["schools", "curfew"]},
     )
-    ensemble = npistan.regress(study, methods=["dk"], step=6)
+    ensemble = regress(study, methods=["dk"], step=6)
     assert (ensemble.settings.lag, ensemble.settings.step) == (12, 6)
     assert list(ensemble.effects().loc["dk"].index) == ["closures", "masks"]
-    preset = npistan.regress(study, preset="stopptcovid", methods=["dk"], vaccination=None).settings
+    preset = regress(study, preset="stopptcovid", methods=["dk"], vaccination=None).settings
     assert (preset.lag, preset.gaps) == (12, "interpolate")
 
 
 def test_the_generation_interval_is_the_study_s(panel, ensemble):
     interval = {"family": "gamma", "mean": 2 * 5.06, "sd": 2 * 2.11}
-    slow = npistan.regress(npistan.study(panel).change(generation_interval=interval), methods="dk")
+    slow = regress(npistan.study(panel).change(generation_interval=interval), methods="dk")
     ratio = slow.effects()["estimate"] / ensemble.effects()["estimate"]
     assert ratio["dk", "schools"] == pytest.approx(2, abs=0.1)
 
 
 def test_a_failing_method_costs_only_itself(panel, monkeypatch):
     monkeypatch.setattr(runner, "two_way", lambda *_: 1 / 0)
-    result = npistan.regress(panel, methods=["2wfe", "pcr", "vac", "dk"], pcr_components=9)
+    result = regress(panel, methods=["2wfe", "pcr", "vac", "dk"], pcr_components=9)
     assert list(result.effects().index.unique("method")) == ["dk"]
     assert result.failures["2wfe"].startswith("ZeroDivisionError")
     assert "pcr_components is 9, but there are 3" in result.failures["pcr"]
@@ -86,14 +88,14 @@ def test_a_failing_method_costs_only_itself(panel, monkeypatch):
 
 
 def test_one_region_loses_only_the_day_effects():
-    result = npistan.regress(as_panel(*simulate(n_regions=1)), cores=1, **QUICK)
+    result = regress(as_panel(*simulate(n_regions=1)), cores=1, **QUICK)
     assert list(result.failures) == ["2wfe"]
 
 
 @pytest.mark.parametrize("all_failed", [False, True])
 def test_a_saved_folder_reopens_whole(ensemble, panel, tmp_path, all_failed):
     if all_failed:
-        ensemble = npistan.regress(panel, methods=["vac"])
+        ensemble = regress(panel, methods=["vac"])
     ensemble.save(tmp_path)
     loaded = npistan.Ensemble.load(tmp_path)
     for name in TABLES:
@@ -103,13 +105,6 @@ def test_a_saved_folder_reopens_whole(ensemble, panel, tmp_path, all_failed):
     for name in ("settings", "failures", "details", "notes"):
         assert getattr(loaded, name) == getattr(ensemble, name)
     assert npistan.compare_methods(tmp_path).empty == all_failed
-
-
-def test_a_fit_s_effects_in_the_same_folder_are_kept(ensemble, tmp_path):
-    (tmp_path / "effects.csv").write_text("effect,mean\nmasks,3\n")
-    ensemble.save(tmp_path)
-    ensemble.save(tmp_path)
-    assert (tmp_path / "fit-effects.csv").read_text() == "effect,mean\nmasks,3\n"
 
 
 def test_what_is_not_a_readable_result_is_refused(ensemble, tmp_path):
@@ -133,7 +128,7 @@ def test_what_is_not_a_readable_result_is_refused(ensemble, tmp_path):
 def test_without_the_extra_the_message_says_how_to_get_it(panel, monkeypatch):
     monkeypatch.setattr(module, "find_spec", lambda name: None)
     with pytest.raises(NpistanError, match=r'pip install "\.\[regression\]"'):
-        npistan.regress(panel)
+        regress(panel)
 
 
 def fit_with(effect, *summary, converged=True, approximate=False):
@@ -146,13 +141,16 @@ def fit_with(effect, *summary, converged=True, approximate=False):
 
 
 def test_the_comparison_marks_disagreement(panel):
-    ensemble = npistan.regress(panel, methods=["dk", "arma"])
+    ensemble = regress(panel, methods=["dk", "arma"])
     fits = fit_with("schools", -20, -30, -10), fit_with("schools", 30, -40, 60, converged=False)
     rows = npistan.compare_methods(ensemble, *fits).loc["schools"]
     assert list(rows.index) == ["dk", "arma", "stan:default", "stan:default#2"]
     assert list(rows["sign_differs"]) == [False, False, True, False]
     assert list(rows["conflicts"]) == ["stan:default", "stan:default", "dk, arma", ""]
     assert list(rows["converged"]) == [True, True, True, False]
+    wild = [fit_with("schools", n, n - 1, n + 1, converged=False) for n in (-70, -80, -90)]
+    rows = npistan.compare_methods(ensemble, *wild).loc["schools"]
+    assert not rows["sign_differs"].any() and set(rows["conflicts"]) == {""}
     quick = npistan.compare_methods(ensemble, fit_with("schools", 30, 20, 40, approximate=True))
     assert quick.loc["schools"].index[-1] == "stan:default (approximate)"
     with pytest.raises(NpistanError, match="same study"):
@@ -160,7 +158,7 @@ def test_the_comparison_marks_disagreement(panel):
 
 
 def command(*arguments):
-    return CliRunner().invoke(build(), ["regress", *map(str, arguments)])
+    return CliRunner().invoke(build(), ["regress", "--disease", "covid-19", *map(str, arguments)])
 
 
 def test_the_command_writes_what_it_can_and_reports_the_rest(panel, tmp_path):

@@ -1,4 +1,5 @@
 import base64
+import io
 import os
 import re
 import shutil
@@ -229,8 +230,8 @@ def test_a_folder_without_results_is_refused(tmp_path):
     assert not (tmp_path / "report.html").exists()
 
 
-def test_only_fits_on_one_scale_are_set_side_by_side(example_fit, additive_fit, tmp_path):
-    page = Page(tmp_path)
+def test_only_fits_on_one_scale_are_set_side_by_side(example_fit, additive_fit):
+    page = Page({})
     fits_chapter(page, {"one": example_fit, "shares": additive_fit, "two": example_fit})
-    assert [path.name for path in tmp_path.glob("*.csv")] == ["fits-effects.csv"]
-    assert set(pd.read_csv(tmp_path / "fits-effects.csv")["fit"]) == {"one", "two"}
+    assert sorted(page.figures) == ["fits-effects.csv", "fits-effects.png"]
+    assert set(pd.read_csv(io.StringIO(page.figures["fits-effects.csv"]))["fit"]) == {"one", "two"}

@@ -83,13 +83,11 @@ def test_a_failed_save_keeps_the_draws_and_the_earlier_fit(sound_fit, tmp_path, 
 
 def test_a_folder_holds_one_fit_and_the_users_own_files(sound_fit, tmp_path, monkeypatch):
     folder.save_folder(sound_fit, tmp_path, daily_table=True)
-    (tmp_path / "figures").mkdir()
-    for name in ("impact.csv", "figures/fit-effects.csv", "figures/fit-effects.png"):
-        (tmp_path / name).write_text("mine" * (name == "impact.csv"))
+    (tmp_path / "impact.csv").write_text("mine")
     asked = []
-    monkeypatch.setattr(fitting, "require_room", lambda _, size: asked.append(size))
+    monkeypatch.setattr(fitting, "require_room", lambda _, size, study: asked.append(size))
     npistan.fit(small_study(), out=tmp_path, **QUICK)
-    names = {path.stem for path in tmp_path.rglob("*.*")}
+    names = {path.stem for path in tmp_path.rglob("[!.]*.*")}
     assert names == {"fit", "effects", "r0", "diagnostics", "model_checks", "impact"}
     assert "lockdown" in (tmp_path / "effects.csv").read_text()
     assert (tmp_path / "impact.csv").read_text() == "mine"

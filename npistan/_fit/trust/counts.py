@@ -7,6 +7,7 @@ import numpy as np
 from npistan._errors import listing
 from npistan._fit.forward import over_spans
 from npistan._fit.trust.evidence import Evidence, NotApplicableError, critical
+from npistan._fit.trust.flags import Flag
 from npistan._model.catalog import model_names
 
 LAST = (1, 2, 3, 5)  # numbers of final counts that are tested
@@ -17,7 +18,7 @@ LEAST_ZERO_DAYS, LEAST_ZERO_GENERATIONS = 21, 4
 OUTBREAK = 10  # counts, on each side of the zeros
 
 
-def misfit(evidence: Evidence) -> Iterator[str]:
+def misfit(evidence: Evidence) -> Iterator[Flag]:
     """Counts that stay on one side of the fitted ones, where the model has too little freedom."""
     panel, found = evidence.panel, []
     for outcome, counts, means, span in zip(
@@ -40,7 +41,7 @@ def misfit(evidence: Evidence) -> Iterator[str]:
     if found:
         has_noise = "noise_sd" in evidence.priors
         remedy = "Raise priors.noise_sd, or give it a distribution" * has_noise
-        yield (
+        yield Flag(
             f"The model cannot follow the {listing(found)}: they stay above or below the fitted "
             "ones for weeks, so the intervals are too narrow. "
             f"{remedy or 'Choose a model with noise'}, and check the delays."
@@ -53,7 +54,7 @@ def _excess(counts: np.ndarray, means: np.ndarray) -> float:
     return max(float(np.average(terms, weights=(1 + 10 / means) ** -2)), 1e-3)
 
 
-def last_days(evidence: Evidence) -> Iterator[str]:
+def last_days(evidence: Evidence) -> Iterator[Flag]:
     """Final counts that fall faster than the delay lets any change in transmission show."""
     panel = evidence.panel
     limit = critical(len(LAST) // 2 * len(panel.outcomes))  # on one side only
@@ -72,12 +73,23 @@ def last_days(evidence: Evidence) -> Iterator[str]:
             skipped = evidence.study.preprocess.skip_last.get(outcome, 0)
             days = skipped + max(7, int(np.median(span[seen])))
             regions = " across the regions" * (len(panel.regions) > 1)
-            yield (
+            yield Flag(
                 f"The last days' {outcome} fall{regions} as if they were still incomplete: the "
                 f"final count is {ratio[0]:.0%} of the fitted one. A late NPI gets the credit for "
                 f"such a fall. Leave those days out with preprocess.skip_last.{outcome} = {days}, "
-                "or as many as reports take to come in."
+                "or as many as reports take to come in.",
+                npis=_late_npis(evidence, outcome),
             )
+
+
+def _late_npis(evidence: Evidence, outcome: str) -> list[str]:
+    """Those that change too near a series' end for complete counts to have settled their effect."""
+    panel = evidence.panel
+    seen = ~np.isnan(panel.counts[panel.outcomes.index(outcome)])
+    left = np.logical_or.accumulate(seen[:, ::-1], axis=1).cumsum(axis=1)[:, ::-1]
+    is_late = (left > 0) & (left <= evidence.study.delay(outcome).moments()[0] + EARLIER)
+    changes = np.diff(panel.active, axis=1)[is_late[:, 1:]].any(axis=0)
+    return [npi for npi, own in zip(panel.npis, changes, strict=True) if own]
 
 
 def _shortfall(
@@ -106,7 +118,7 @@ def _shortfall(
     return final, np.sign(final - 1) * np.sqrt(deviance) / error
 
 
-def returns(evidence: Evidence) -> Iterator[str]:
+def returns(evidence: Evidence) -> Iterator[Flag]:
     """A new outbreak after an earlier one had ended."""
     if "imports" in evidence.setup.model.program.declared("parameters"):
         raise NotApplicableError("The model has imports.")
@@ -124,7 +136,7 @@ def returns(evidence: Evidence) -> Iterator[str]:
             found.append(f"{region} (on {date:%Y-%m-%d}, after {zeros.max()} days)")
     if found:
         other = ", or fit the model general, which has imports" * ("general" in model_names())
-        yield (
+        yield Flag(
             f"Counts come back after a long run of zeros in {listing(found)}. The model has no "
             "imports, so it keeps the epidemic alive through the zeros, with NPIs that are too "
             f"weak. End the data before then (--end), or split those regions there{other}."

@@ -12,12 +12,13 @@ import pandas as pd
 
 from npistan._errors import listing
 from npistan._fit.trust.evidence import LEVEL, Evidence, NotApplicableError, critical, surprise
+from npistan._fit.trust.flags import Flag
 
 STRETCHES = (14, 28)  # days over which the noise is summed; also on each side of an NPI's change
 LEAST_RATIO = 1.25  # of the variance of such sums to that of independent shocks
 
 
-def persistence(evidence: Evidence) -> Iterator[str]:
+def persistence(evidence: Evidence) -> Iterator[Flag]:
     """Noise that keeps one sign for weeks, in each series or in all together."""
     from scipy.special import chdtrc
 
@@ -36,7 +37,7 @@ def persistence(evidence: Evidence) -> Iterator[str]:
     if ratios and max(ratios.values()) >= LEAST_RATIO:
         days, where = max(ratios, key=lambda own: ratios[own])
         scale = "shared_drift_sd" if "shared_drift_sd" in evidence.priors else "noise_sd"
-        yield (
+        yield Flag(
             f"The noise carries the epidemic: it pushes one way for weeks{where}, and its sums "
             f"over {days} days have {ratios[days, where]:.1f} times the variance that the model "
             "allows. Immunity, behaviour, seasons or testing may be credited to the NPIs, and the "
@@ -45,7 +46,7 @@ def persistence(evidence: Evidence) -> Iterator[str]:
         )
 
 
-def alignment(evidence: Evidence) -> Iterator[str]:
+def alignment(evidence: Evidence) -> Iterator[Flag]:
     """Noise that leans one way just before or after the changes in an NPI, or while none is on."""
     shocks, sampled, dates, regions = _shocks(evidence)
     panel = evidence.panel
@@ -55,11 +56,13 @@ def alignment(evidence: Evidence) -> Iterator[str]:
     weights: list[tuple[str, np.ndarray]] = [
         ("on the days without any NPI", np.where(active[..., shares].any(axis=-1), 0.0, 1.0))
     ]
+    about: dict[str, str] = {}
     for at, days in itertools.product(shares, STRETCHES):
         level = np.pad(active[..., at], ((0, 0), (days, days)), mode="edge")
         before, now, after = (level[:, n * days :][:, : len(day)] for n in range(3))
         weights.append((f"in the weeks before {panel.npis[at]} comes in", after - now))
         weights.append((f"in the weeks after {panel.npis[at]} comes in", now - before))
+        about |= {when: panel.npis[at] for when, _ in weights[-2:]}
     sizes: dict[str, float] = {}
     flat = shocks.reshape(len(shocks), -1)
     for when, own in weights:
@@ -70,10 +73,11 @@ def alignment(evidence: Evidence) -> Iterator[str]:
     far = sorted((w for w in sizes if abs(sizes[w]) > limit), key=lambda w: -abs(sizes[w]))
     if far:
         found = (f"{'higher' if sizes[when] > 0 else 'lower'} {when}" for when in far)
-        yield (
+        yield Flag(
             "The noise lines up with the NPIs: against what R0 and the NPIs give, transmission is "
             f"{listing(found, 3)}. The effects may belong to something else that changed then. "
-            f"Check the NPIs' dates, the delays and R0. {_remedy(evidence)}"
+            f"Check the NPIs' dates, the delays and R0. {_remedy(evidence)}",
+            npis=[about[when] for when in far] if set(far) <= set(about) else None,
         )
 
 

@@ -10,6 +10,7 @@ from npistan._errors import listing
 from npistan._fit.effects import percent
 from npistan._fit.labels import scalars
 from npistan._fit.trust.evidence import LEVEL, Evidence, critical, surprise
+from npistan._fit.trust.flags import Flag
 from npistan._fit.trust.information import information
 from npistan._fit.wording import in_words
 from npistan._study.prior_maths import POOLED, POOLED_LOG, is_fixed, quantile
@@ -32,6 +33,7 @@ KEYS = {
     "delay_mean": "delays",
     "delay_dispersion": "delays",
 }
+OF_ALL_EFFECTS = ("gi_mean", "gi_sd", "r0", "r0_mean")  # every effect is measured against these
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Scored:
 
     name: str
     quantities: list[str]
+    places: list[int]  # of each among the variable's elements
     values: np.ndarray
     scores: np.ndarray  # standard normal under the prior
     log_prior: np.ndarray
@@ -50,21 +53,22 @@ class Scored:
         return KEYS.get(self.name, f"priors.{self.name}")
 
 
-def influence(evidence: Evidence) -> Iterator[str]:
+def influence(evidence: Evidence) -> Iterator[Flag]:
     """Priors and fixed values that the effects rest on."""
     evidence.require_draws()
     yield from _left_to_the_prior(evidence)
     for own in _scored(evidence):
         effect, pull = _pull(evidence, own)
         if abs(pull) >= STRONG_PULL:
-            yield (
+            yield Flag(
                 f"The prior in {own.key} sets the answer: it {'raises' if pull > 0 else 'lowers'} "
                 f"the effect of {effect} by at least {abs(pull):.1f} posterior sds. Check that "
-                "you believe it, and refit with a wider one."
+                "you believe it, and refit with a wider one.",
+                effects=_moved(evidence, own, STRONG_PULL),
             )
 
 
-def conflict(evidence: Evidence) -> Iterator[str]:
+def conflict(evidence: Evidence) -> Iterator[Flag]:
     """Priors and fixed values that the data contradict."""
     evidence.require_draws()
     yield from _r0_conflict(evidence)
@@ -88,9 +92,11 @@ def conflict(evidence: Evidence) -> Iterator[str]:
             suspect = "priors.r0_mean, which trades off with it, or in " * own.name.startswith(
                 "gi_"
             )
-            yield (
+            yield Flag(
                 f"The data contradict {own.key}: {listing(found, 3)}. Set it to suit this disease "
-                f"and place, or widen it; if it is right, look for a fault in {suspect}the data."
+                f"and place, or widen it; if it is right, look for a fault in {suspect}the data.",
+                npis=[evidence.panel.npis[own.places[at]] for at in far if own.name == "alpha"],
+                effects=_moved(evidence, own, 0 if own.name in OF_ALL_EFFECTS else SOME_PULL),
             )
 
 
@@ -114,31 +120,40 @@ def _scored(evidence: Evidence) -> Iterator[Scored]:
         draws, found = scalars(evidence.posterior, [name]), []
         if len(rows) not in (1, len(draws)):
             continue
-        for (quantity, own), row in zip(
-            draws.items(), np.resize(rows, (len(draws), 6)), strict=True
+        for place, ((quantity, own), row) in enumerate(
+            zip(draws.items(), np.resize(rows, (len(draws), 6)), strict=True)
         ):
             if not is_fixed(row) and row[2] not in (POOLED, POOLED_LOG) and np.ptp(own) > 0:
                 points, scores, log_prior = _tabulated(tuple(row))
                 at = (np.interp(own.ravel(), points, v) for v in (scores, log_prior))
-                found.append((quantity, own.ravel(), *at, np.interp(0, scores, points)))
+                found.append((quantity, place, own.ravel(), *at, np.interp(0, scores, points)))
         if found:
-            quantities, *arrays = zip(*found, strict=True)
-            yield Scored(name, list(quantities), *map(np.transpose, arrays))
+            quantities, places, *arrays = zip(*found, strict=True)
+            yield Scored(name, list(quantities), list(places), *map(np.transpose, arrays))
 
 
 def _pull(evidence: Evidence, own: Scored) -> tuple[str, float]:
-    """The effect that a prior moves most, and by how many sds, less two Monte Carlo errors.
+    """The effect that a prior moves most, and how far."""
+    return max(({"": 0.0} | _pulls(evidence, own)).items(), key=lambda pair: abs(pair[1]))
+
+
+def _moved(evidence: Evidence, own: Scored, least: float) -> list[str]:
+    return [name for name, pull in _pulls(evidence, own).items() if abs(pull) >= least]
+
+
+def _pulls(evidence: Evidence, own: Scored) -> dict[str, float]:
+    """By how many sds a prior moves each effect, less two Monte Carlo errors.
 
     Raise the prior to a power: a mean's slope in that power is its covariance with the log prior.
     """
     log_prior = own.log_prior.sum(axis=1) - own.log_prior.sum(axis=1).mean()
-    pulls = {"": 0.0}
+    pulls = {}
     for name, draws in evidence.effects.items():
         terms = log_prior * (draws - draws.mean()) / draws.std()
         batches = [part.mean() for part in np.array_split(terms, 10)]
         error = np.std(batches, ddof=1) / np.sqrt(len(batches))
         pulls[name] = np.sign(terms.mean()) * max(abs(terms.mean()) - 2 * error, 0)
-    return max(pulls.items(), key=lambda pair: abs(pair[1]))
+    return pulls
 
 
 def _prior_sd(row: np.ndarray) -> float:
@@ -155,7 +170,7 @@ def _r0_prior(evidence: Evidence) -> tuple[str, float, float]:
     return "priors.r0_mean", evidence.draws("r0_sd").mean() / scale, shared / scale
 
 
-def _left_to_the_prior(evidence: Evidence) -> Iterator[str]:
+def _left_to_the_prior(evidence: Evidence) -> Iterator[Flag]:
     """Effects that rest on the assumed R0, or that only repeat their own prior."""
     if "r0" not in evidence.priors:
         return
@@ -180,25 +195,27 @@ def _left_to_the_prior(evidence: Evidence) -> Iterator[str]:
         name = max(widening, key=lambda own: widening[own])
         now, other = (percent(own, evidence.additive) for own in widening[name][1:])
         r0 = evidence.draws("r0").mean()
-        yield (
+        yield Flag(
             f"The assumed R0 ({key}) sets the answer, because the counts say little about "
             f"transmission without NPIs. The effect of {name} is {now:.0f}% with an R0 of "
             f"{r0:.2f}, and would be about {other:.0f}% with {OTHER_R0 * r0:.2f}; its interval "
             "leaves that out. Give priors.r0_mean a distribution as wide as your doubt"
-            f"{' and pool priors.r0' * (key == 'priors.r0')}, or add counts from before the NPIs."
+            f"{' and pool priors.r0' * (key == 'priors.r0')}, or add counts from before the NPIs.",
+            effects=[name for name, own in widening.items() if own[0] >= WIDENING],
         )
 
     reported = {npi for name in evidence.effects for npi in evidence.study.effects[name]}
     share = np.diag(held)[:-1] / sds**2
     idle = [n for n, own in zip(npis, (share >= PRIOR_SHARE) & (sds > 1e-6), strict=True) if own]
     if rows is not None and (idle := [npi for npi in idle if npi in reported]):
-        yield (
+        yield Flag(
             f"The prior in priors.alpha sets the answer for {listing(idle, 5)}: the data add next "
-            "to nothing to it. Widen it, or add regions or days in which those NPIs change."
+            "to nothing to it. Widen it, or add regions or days in which those NPIs change.",
+            npis=idle,
         )
 
 
-def _r0_conflict(evidence: Evidence) -> Iterator[str]:
+def _r0_conflict(evidence: Evidence) -> Iterator[Flag]:
     """A pooled R0 can leave its mean behind only by inflating its spread."""
     from scipy.special import ndtr, stdtr
 
@@ -214,7 +231,7 @@ def _r0_conflict(evidence: Evidence) -> Iterator[str]:
         chance = min(chance, 2 * stdtr(n - 1, -np.median(distance / gaps.std(axis=1, ddof=1))))
     if chance < LEVEL:
         assumed = np.exp(centre.mean()) if family == POOLED_LOG else centre.mean()
-        yield (
+        yield Flag(
             f"The data contradict priors.r0_mean: R0 averages {r0.mean():.2f} against the assumed "
             f"{assumed:.2f}. Set it, and the generation interval, to suit this disease and place; "
             "if they are right, something that the model lacks drives transmission."

@@ -5,14 +5,22 @@ from pathlib import Path
 
 import xarray as xr
 
-from npistan._netcdf import read_netcdf, write_netcdf
+from npistan._netcdf import netcdf_bytes, read_netcdf, write_netcdf
 from npistan._panel.panel import Panel
 
 FORMAT = 1
 
 
 def write_dataset(dataset: xr.Dataset, path: Path) -> None:
-    write_netcdf(dataset.drop_encoding().assign_attrs(npistan_format=FORMAT), path)
+    write_netcdf(_versioned(dataset), path)
+
+
+def dataset_bytes(dataset: xr.Dataset) -> bytes:
+    return netcdf_bytes(_versioned(dataset))
+
+
+def _versioned(dataset: xr.Dataset) -> xr.Dataset:
+    return dataset.drop_encoding().assign_attrs(npistan_format=FORMAT)
 
 
 def read_dataset(path: Path) -> xr.Dataset:
