@@ -22,7 +22,7 @@ from npistan._exchange.stan_csv import head, of_two_runs, read_chains
 from npistan._fit.daily_mixing import DailyMixing
 from npistan._fit.draws import Collected
 from npistan._fit.finishing import announce, finished
-from npistan._fit.folder import save_folder
+from npistan._fit.folder import fit_files, results, save_folder
 from npistan._fit.result import Fit, assess
 from npistan._fit.storage import stored_setup
 from npistan._model.grid import fitting_grid
@@ -64,6 +64,8 @@ def import_draws(
     with threadpool_limits(1):
         result = _imported(folder, record, paths)
     if out is not None:
+        with results.opened(Path(out), result.study, *paths) as written:
+            written.require(fit_files(result.study))
         save_folder(result, Path(out), False)
     announce(result)
     return result

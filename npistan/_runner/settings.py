@@ -65,7 +65,10 @@ class Runner(Settings):
         if self.scheduler and self.cluster:
             raise ValueError("Give a scheduler or a cluster, not both.")
         if self.security is not None and not self.scheduler:
-            raise ValueError("Security needs a scheduler. A cluster has its own option security.")
+            raise ValueError(
+                "--insecure-scheduler (security) needs a scheduler. For a cluster, use the "
+                "cluster option security."
+            )
         if self.security is True:
             raise ValueError("Give the scheduler's keys as security, such as client.security.")
         if self.cluster_options and not self.cluster:

@@ -189,6 +189,14 @@ def test_what_is_written_during_the_warm_up_is_not_replaced(tmp_path, monkeypatc
     assert [path.read_text() for path in tmp_path.iterdir()] == ["// mine"]
 
 
+@pytest.mark.parametrize("name", ["effects.csv", "fit.nc"])
+def test_an_import_refuses_to_replace_a_users_file_and_writes_nothing(sampled, tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(npistan.NpistanError, match=name):
+        npistan.import_draws(sampled[0], out=tmp_path)
+    assert [path.read_bytes() for path in tmp_path.glob("[!.]*")] == [b"mine"]
+
+
 def test_a_rerun_of_a_script_sets_the_earlier_draws_aside(folder):
     before = (folder / "draws/framed_2.csv").read_bytes()
     change_settings(folder, chains=1, draws=5)
