@@ -28,7 +28,7 @@ parameters {
   real<lower=0> effect_sd;
   matrix[n_regions, n_regional_npis] regional_effect;
   real<lower=0> seed_mean;
-  vector<lower=0>[n_regions] seed;
+  vector<lower=0>[n_regions] seed; //: like = "seed_mean"
   vector<lower=0>[n_regions] ifr_noise;
 }
 transformed parameters {

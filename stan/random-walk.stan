@@ -21,9 +21,9 @@ parameters {
   #include shared/parameters.stan
   vector[n_npis] alpha;
   real<lower=0> noise_sd;
-  real<lower=0> infection_noise;
+  real<lower=0> infection_noise; //: nuisance = true
   matrix[n_series, n_days] infection_z;
-  matrix<lower=0>[n_regions, n_ratios] fatality_ratio;
+  matrix<lower=0>[n_regions, n_ratios] fatality_ratio; //: role = "ratio", nuisance = true
   #include infections/parameters.stan
 }
 transformed parameters {

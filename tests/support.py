@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -17,7 +16,6 @@ from npistan._panel.panel import Panel, make_panel
 
 FILES = sorted({path.rsplit("/", 1)[1][:-5] for path in npistan.models()["file"]})
 PUBLISHED_FILES = [name for name in FILES if name != "general"]
-RELEASED = sorted((Path(__file__).parent / "models/released").glob("*.stan"))  # as first shipped
 FIRST_WAVE = {"model": "default", "disease": "covid-19"}
 AS_FIRST_WAVE = ("--model", "default", "--disease", "covid-19")
 QUICK = {"chains": 2, "draws": 20, "warmup": 20}
@@ -57,7 +55,7 @@ def small_study(*args, **options):
 
 
 def prepared(source, **changes):
-    study = first_wave(source) if isinstance(source, Panel) else source
+    study = first_wave(source) if isinstance(source, Panel | pd.DataFrame) else source
     setup = for_fitting(set_up(npistan.study(study, **changes)))
     grid = fitting_grid(setup)
     density = fitting_density(setup, grid)

@@ -24,9 +24,9 @@ parameters {
   real<lower=0> noise_sd;
   real<lower=0> amplitude;
   real peak_day;
-  real<lower=0> infection_noise;
+  real<lower=0> infection_noise; //: nuisance = true
   matrix[n_series, n_days] infection_z;
-  matrix<lower=0>[n_regions, n_ratios] fatality_ratio;
+  matrix<lower=0>[n_regions, n_ratios] fatality_ratio; //: role = "ratio", nuisance = true
   #include infections/parameters.stan
 }
 transformed parameters {

@@ -24,8 +24,6 @@ EFFECT_RANGE = (0.05, 0.7)  # of the typical alpha that is taken from the data
 DISPERSION_RANGE = (1.0, 100.0)
 BEHAVIOUR_DAYS, BEHAVIOUR_LEAD = 14, 7  # how long a change takes, and how early it can come
 POOLED = ("different-effects",)  # its regional effects are not what the check is about
-UNSCALED = ("immunity", "waning_immunity", "behaviour", "background", "incomplete_days")
-START_UP = "start_up"  # a term that would make the first counts far wilder than any observed
 BEHAVIOUR = "unobserved behaviour"
 
 
@@ -64,7 +62,7 @@ class Epidemics:
         seed = int(rng.integers(2**31))
 
         header = find_model(generator.model).header
-        if header.noise == "weekly":
+        if header.role("latent").process:
             exposure = dataset["active"].values @ parameters["alpha"]
             parameters["r0"] = np.exp(exposure.mean(axis=1))  # so that a year stays in bounds
 
@@ -105,11 +103,11 @@ def _generator(study: Study) -> Study:
         key for key in study.priors if key.partition("[")[0] == "alpha"
     )
     options: dict[str, Any] = {"fixed_effects": None}
-    if usable and model.header.terms:  # these do not scale with the counts
-        off = [name for name in (*UNSCALED, START_UP) if name in model.header.terms]
+    if usable and model.header.terms:  # some do not scale with the counts, or are far too wild
+        off = [name for name, term in model.header.terms.items() if not term.simulated]
         options |= {"terms": dict.fromkeys(off, False), "count_days": 1}
-    if usable and "prior_onset" in model.program.declared("data"):
-        priors["onset"] = 0.0  # or the first weeks would set the level of a whole year
+        roles = model.header.roles.items()
+        priors |= {name: own.simulated for name, own in roles if own.simulated is not None}
     if not usable:
         study, options["regional_npis"] = study.change(**leaving_for(study, "default")), None
     return study.change(priors=priors, options=options)
@@ -117,7 +115,7 @@ def _generator(study: Study) -> Study:
 
 def _typical_effect(study: Study, panel: Panel) -> float:
     """The alpha with which the prior's R0 gives the average growth of the observed counts."""
-    if find_model(study.model).header.noise == "weekly":
+    if find_model(study.model).header.role("latent").process:
         return _swinging_effect(study, panel)
     counts, delay = panel.counts[0] / panel.span[0], round(mean_of(study, panel.outcomes[0]))
     slopes, exposures = [], []

@@ -11,7 +11,6 @@ import numpy as np
 import xarray as xr
 
 from npistan._engine.stan.density import Values
-from npistan._engine.stan.statements import statements
 from npistan._errors import NpistanError
 from npistan._fit import effects
 from npistan._fit.forward import kept_draws, stored_samples
@@ -19,7 +18,7 @@ from npistan._fit.labels import labelled
 from npistan._fit.laws import LARGEST_MEAN
 from npistan._fit.log_prior import LogPrior
 from npistan._fit.prior_draws import from_prior, given_values
-from npistan._fit.program_run import COUNTS, ProgramRun, has_usual_counts
+from npistan._fit.program_run import ProgramRun
 from npistan._fit.storage import library_attributes, stored_setup
 from npistan._model.grid import fitting_grid, forward_grid, predicting
 from npistan._model.setup import Setup
@@ -108,7 +107,6 @@ class _Draws:
 
     def of_counts(self) -> Groups:
         run, every = self._run, np.ones(len(self._order), bool)
-        self._require_stated_counts()
         logs, drawn = [], []
         for sample in self._stored():
             outputs = run.outputs(run.drawing.completed(sample, self._rng))
@@ -134,7 +132,6 @@ class _Draws:
     def from_prior(self, varies: Values) -> Groups:
         """One chain of independent draws."""
         run, rng, setup = self._run, self._rng, self._setup
-        self._require_stated_counts()
         given, rows, drawn = given_values(setup, run.grid, run.density, {}), [], []
         for _ in range(self.from_draw.size):
             values = run.drawing.completed(from_prior(run.grid, run, given, rng), rng)
@@ -162,15 +159,6 @@ class _Draws:
         values = values[:, self._order].reshape(len(coords["chain"]), len(coords["draw"]), -1)
         counts = {"counts": (("chain", "draw", "observation"), values)}
         return xr.Dataset(counts, {**coords, **self.observed.coords})
-
-    def _require_stated_counts(self) -> None:
-        """The negative binomial that stands in for a file of contract 1 is not its likelihood."""
-        model = self._setup.model
-        is_stated = any(own.variable in COUNTS for own in statements(model.program))
-        if self._run.is_usual and not (is_stated and has_usual_counts(model)):
-            raise NpistanError(
-                f"{model.program.name} needs a statement `counts ~ ...` that can be drawn from."
-            )
 
 
 def _with_effects(setup: Setup, draws: xr.Dataset) -> xr.Dataset:

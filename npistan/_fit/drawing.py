@@ -1,6 +1,5 @@
 """Filling in what a forward run lacks, from the distributions that the model states."""
 
-import logging
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -19,7 +18,6 @@ from npistan._model.setup import Setup
 from npistan._study.prior_maths import quantile
 
 MOST_PASSES = 2000
-log = logging.getLogger("npistan")
 
 
 def recorder(program: Program, wanted: Sequence[Statement], scored: bool = False) -> Program:
@@ -44,9 +42,8 @@ class Drawing:
 
     def __init__(self, setup: Setup, grid: Grid, density: Density, seed: int) -> None:
         self._grid, self._density, self._seed = grid, density, seed
-        self._program, self._is_old = setup.model.program, setup.model.header.contract == 1
+        self._program = setup.model.program
         self._statements = statements(self._program)
-        self._drawable: dict[str, bool] = {}
         self._recorders: dict[tuple[str, ...], tuple[Density, list[Statement]]] = {}
         self.shapes = {n: v.shape for n, v in density.constrain(np.zeros(density.size)).items()}
 
@@ -57,9 +54,9 @@ class Drawing:
 
     def is_standard_normal(self, name: str) -> bool:
         own = self._about(name)
-        if own and self._is_drawable(name):
-            return all(s.is_just("std_normal") or s.is_just("normal", "0", "1") for s in own)
-        return self._is_old and name.endswith("_z")
+        return bool(own) and all(
+            s.is_just("std_normal") or s.is_just("normal", "0", "1") for s in own
+        )
 
     def completed(self, sample: Values, rng: np.random.Generator) -> Values:
         """With a draw for every value that is NaN or beyond the sample's days."""
@@ -98,18 +95,6 @@ class Drawing:
     def _about(self, name: str) -> list[Statement]:
         return [own for own in self._statements if own.variable == name]
 
-    def _is_drawable(self, name: str) -> bool:
-        """A file of contract 1 that states what cannot be drawn keeps the usual distribution."""
-        if name not in self._drawable:
-            self._drawable[name] = True
-            try:
-                if self._is_old:
-                    recorder(self._program, self._about(name))
-            except NpistanError as error:
-                log.warning("%s Until then it is drawn from a normal distribution.", error)
-                self._drawable[name] = False
-        return self._drawable[name]
-
     def _plain_draw(self, name: str, rng: np.random.Generator) -> Any:
         """NaN if it takes Stan to say what the distribution is."""
         if self.is_standard_normal(name):
@@ -122,11 +107,9 @@ class Drawing:
         own = self._about("noise")
         if own and all(s.is_just("std_normal") for s in own):
             return 1.0
-        is_usual = all(s.is_just("normal", "0", "noise_sd") for s in own) and (own or self._is_old)
-        if is_usual or not self._is_drawable("noise"):
-            scale = np.asarray(sample.get("noise_sd", 0))
-            return scale if scale.size == 1 or self._is_old else np.nan
-        return np.nan
+        is_usual = own and all(s.is_just("normal", "0", "noise_sd") for s in own)
+        scale = np.asarray(sample.get("noise_sd", 0))
+        return scale if is_usual and scale.size == 1 else np.nan
 
     def _with_latent(self, values: Values) -> Values:
         if "log_seed" not in values or "latent" not in self.shapes:

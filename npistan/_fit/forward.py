@@ -16,6 +16,7 @@ from npistan._fit.storage import stored_setup
 from npistan._model.count_data import dispersion_labels
 from npistan._model.grid import Grid, fitting_grid, forward_grid, moved
 from npistan._model.setup import Setup
+from npistan._model.terms import stand_ins
 from npistan._panel.panel import Panel
 
 RUNAWAY = 1e10  # counts a day in a region: more than there are people
@@ -84,7 +85,9 @@ def held_variables(setup: Setup) -> list[str]:
     """The covariates and side data that the model takes by day."""
     terms, dataset = setup.model.header.terms, setup.panel.dataset
     used = {term.needs for name, term in terms.items() if setup.terms[name]}
-    used |= {*setup.model.program.declared("data"), *setup.study.options.reporting_rates.values()}
+    used |= {name.removesuffix("_by_date") for name in setup.model.program.declared("data")}
+    used -= set(stand_ins(setup.model.header, setup.terms, setup.panel))
+    used |= set(setup.study.options.reporting_rates.values())
     by_day = [str(n) for n, v in dataset.items() if n in used and v.dims == ("region", "date")]
     return [*setup.panel.covariates, *by_day]
 

@@ -16,7 +16,7 @@ OUTPUT_BLOCKS = ("parameters", "transformed parameters", "generated quantities")
 LARGE = ("_days", "_knots", "n_weeks", "n_patterns", "n_latent", "n_nodes", "n_noise", "n_counts")
 SWITCH = re.compile(r"^has_\w+(?: \* |$)")  # a size that is 0 if a term is off
 # Daily variables that trajectories hold under another name, or that serve the sampler.
-IMPLIED = {1: ("R", "infections", "growth"), 2: ("R", "infections", "log_r")}
+IMPLIED = ("R", "infections", "log_r")
 WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 
 
@@ -31,7 +31,7 @@ def daily_outputs(setup: Setup) -> list[str]:
     """The further variables that a model declares by day."""
     declared = setup.model.program.declared(*OUTPUT_BLOCKS).values()
     names = [own.name for own in declared if "n_days" in own.sizes]
-    return [name for name in names if name not in IMPLIED[setup.model.header.contract]]
+    return [name for name in names if name not in IMPLIED]
 
 
 def series_labels(setup: Setup, grid: Grid) -> list[str]:

@@ -1,6 +1,5 @@
 """Running a model's own Stan program forward, one sample of its seeds and noise at a time."""
 
-import logging
 from functools import cached_property
 
 import numpy as np
@@ -23,7 +22,6 @@ COUNTS = ("counts", "real_counts")
 CEILING = 1e100  # of infections and counts, so that sums and differences stay finite
 MOST_FEEDBACK_PASSES, SETTLED = 400, 1e-5
 FEW = 0.1  # counts a day, below which a ratio of two alarms says little
-log = logging.getLogger("npistan")
 
 
 def has_usual_counts(model: Model) -> bool:
@@ -47,11 +45,11 @@ class ProgramRun:
         scored: bool = False,
     ) -> None:
         self.setup, self.grid, self.cells = setup, grid, count_cells(grid)
-        program, is_old = setup.model.program, setup.model.header.contract == 1
+        program = setup.model.program
         self._stated = [own for own in statements(program) if own.variable in COUNTS]
         self.is_usual = has_usual_counts(setup.model)
         self.problem: NpistanError | None = None
-        if not (self._stated or is_old):
+        if not self._stated:
             self.is_usual, self.problem = (
                 False,
                 NpistanError(
@@ -62,9 +60,7 @@ class ProgramRun:
             try:
                 program = recorder(program, self._stated, scored)
             except NpistanError as error:
-                self.is_usual, self.problem = is_old, None if is_old else error
-                if is_old:
-                    log.warning("%s Until then they are drawn from the negative binomial.", error)
+                self.problem = error
         self.density = Density(program, stan_data(setup, grid, scenario), seed)
         self.drawing = Drawing(setup, grid, self.density, seed)
         self._inputs = Inputs(setup, grid, setup.panel)
@@ -156,5 +152,6 @@ class ProgramRun:
 
     def _alarm(self, counts: np.ndarray) -> np.ndarray:
         index = self._alarm_index
-        heard = recent(self.dense(counts)[index].clip(max=1e12), self.grid.span[index])
+        days = self.setup.study.options.alarm_days
+        heard = recent(self.dense(counts)[index].clip(max=1e12), self.grid.span[index], days)
         return np.nan_to_num(heard) / self._inputs.alarm_unit

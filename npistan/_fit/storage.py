@@ -15,6 +15,8 @@ import npistan
 from npistan._engine.stan.program import Program
 from npistan._errors import NpistanError, listing
 from npistan._model.catalog import find_model
+from npistan._model.delay_data import delay_data
+from npistan._model.grid import fitting_grid
 from npistan._model.setup import Setup
 from npistan._netcdf import read_netcdf
 from npistan._panel.panel import Panel
@@ -55,7 +57,7 @@ def assemble(
     complete = complete.replace(
         generation_interval=complete.generation_interval,
         delays={outcome: complete.delay(outcome) for outcome in panel.outcomes},
-        options=_explicit(complete.options),
+        options=_explicit(complete.options).replace(lead_in=_lead_in(setup)),
         sampler=_explicit(complete.sampler),
         effects=complete.effect_sets(panel),
     )
@@ -69,6 +71,7 @@ def assemble(
         "data_fingerprint": panel.fingerprint(),
         "notes": json.dumps(panel.notes),
         "covariates": json.dumps(panel.covariates),
+        "delays": json.dumps(plain(delay_data(setup))),
         "stan_source": setup.model.program.source,
     }
     groups = {
@@ -105,7 +108,7 @@ def stored_setup(tree: xr.DataTree) -> Setup:
     """The complete study, the Stan program and the panel that were fitted."""
     study = Study(**parse_toml(tree.attrs["complete_study"]))
     model = find_model(study.model, Program(tree.attrs["stan_source"], study.model))
-    return Setup(study, model, stored_panel(tree))
+    return Setup(study, model, stored_panel(tree), json.loads(tree.attrs.get("delays", "null")))
 
 
 def read(path: str | os.PathLike[str]) -> xr.DataTree:
@@ -124,11 +127,16 @@ def read(path: str | os.PathLike[str]) -> xr.DataTree:
     try:
         for name in ("study", "complete_study"):
             tomllib.loads(tree.attrs[name])
-        for name in ("notes", "covariates", "model_checks"):
+        for name in ("notes", "covariates", "model_checks", "delays"):
             json.loads(tree.attrs.get(name, "[]"))
     except (ValueError, TypeError, AttributeError) as error:
         raise NpistanError(f"{path} is damaged: its settings cannot be read. {remedy}") from error
     return tree
+
+
+def _lead_in(setup: Setup) -> int | str:
+    is_used = setup.model.header.seeding == "lead_in"
+    return fitting_grid(setup).lead if is_used else setup.study.options.lead_in
 
 
 def _explicit(settings: Settings) -> Settings:

@@ -11,7 +11,9 @@ import pandas as pd
 from npistan._engine.stan.program import Program
 from npistan._errors import NpistanError, unknown
 from npistan._model.header import Header, read_header
-from npistan._model.rewriting import with_prior_bounds, with_quick_counts, with_quick_shapes
+from npistan._model.joining import joined
+from npistan._model.migration import migrated
+from npistan._model.rewriting import with_prior_bounds, with_quick_counts
 from npistan._output import write_text
 from npistan._system import shipped
 
@@ -37,7 +39,7 @@ class Model:
 
 def fitting_program(model: Model) -> Program:
     """The program that a fit samples from, and so the one to compile ahead of it."""
-    return with_quick_shapes(model.program)
+    return with_quick_counts(model.program, "count_shape")  # which cannot be drawn from
 
 
 def model_names() -> list[str]:
@@ -66,12 +68,13 @@ def shipped_headers() -> list[Header]:
 
 @functools.lru_cache(maxsize=64)
 def _model_of(name: str, program: Program, stored: bool) -> Model:
+    program = migrated(joined(program))
     try:
         header = read_header(program)
     except (tomllib.TOMLDecodeError, NpistanError) as error:
-        raise NpistanError(f"{name}, in the lines that start with //!: {error}") from error
-    if header.contract > 1 and not stored:
-        program = with_quick_counts(with_prior_bounds(program))
+        raise NpistanError(f"{name}, in its header (after //! or //:): {error}") from error
+    if not stored:
+        program = with_quick_counts(with_prior_bounds(program), "dispersion[count_dispersion]")
     if name in ALIASES:
         base, outcome = ALIASES[name]
         header = header.replace(outcomes=(outcome,), summary=f"{base}, fitted to {outcome} alone")

@@ -6,7 +6,6 @@ import numpy as np
 
 from npistan._errors import NpistanError
 from npistan._model.grid import Grid
-from npistan._model.rewriting import QUICK
 from npistan._model.setup import Setup
 
 
@@ -29,6 +28,12 @@ def count_cells(grid: Grid) -> tuple[np.ndarray, ...]:
     return outcome, region, day
 
 
+def days_covered(last: np.ndarray, span: np.ndarray, stride: Any, size: int) -> np.ndarray:
+    """Stan's index for ``accumulate``, into ``size`` daily values that lie ``stride`` apart."""
+    back = np.arange(span.max(initial=0))[:, None]
+    return np.where(back < span, last - back * stride, size) + 1
+
+
 def count_data(setup: Setup, grid: Grid) -> dict[str, Any]:
     outcome, region, day = cells = count_cells(grid)
     counts, span, series = grid.counts[cells], grid.span[cells], grid.series_of[outcome, region]
@@ -44,9 +49,8 @@ def count_data(setup: Setup, grid: Grid) -> dict[str, Any]:
         first_day[:], last_day[:] = np.minimum(first_day, grid.lead), grid.n_days - 1
     n_rows = last_series - first_series + 1
     start = np.r_[0, np.cumsum(n_rows * (last_day - first_day + 1))]
-    back = np.arange(span.max())[:, None]
-    at = start[outcome] + (day - back - first_day[outcome]) * n_rows[outcome]
-    at = np.where(back < span, at + series - first_series[outcome], start[-1])
+    last = start[outcome] + (day - first_day[outcome]) * n_rows[outcome]
+    at = days_covered(last + series - first_series[outcome], span, n_rows[outcome], start[-1])
 
     weekday = (grid.calendar.day_of_week.to_numpy() + 1)[grid.calendar_day[grid.series_region]]
     windows = zip(first_series, last_series, first_day, last_day, strict=True)
@@ -63,14 +67,15 @@ def count_data(setup: Setup, grid: Grid) -> dict[str, Any]:
         "first_day": first_day + 1,
         "last_day": last_day + 1,
         "daily_start": start + 1,
-        "use_counts": int(grid.centred),
         "n_counts": len(counts),
-        "longest_span": len(back),
-        "counts": counts if setup.model.header.contract == 1 else _whole(setup, counts),
+        "longest_span": len(at),
+        "counts": _whole(setup, counts),
         "real_counts": counts,
         "daily_weekday": np.concatenate(weekdays) if setup.study.options.weekday else [],
-        "count_at": at.ravel() + 1,
+        "count_at": at.ravel(),
         "count_region": region + 1,
+        "count_first_day": day - span + 2,
+        "count_last_day": day + 1,
         "count_outcome": outcome + 1,
         "n_ratios": int(has_ratio.sum()),
         "count_ratio": np.where(has_ratio[outcome], ratio, has_ratio.sum() * n_regions) + 1,
@@ -85,7 +90,7 @@ def count_data(setup: Setup, grid: Grid) -> dict[str, Any]:
 
 def _whole(setup: Setup, counts: np.ndarray) -> np.ndarray:
     """The usual negative binomial reads ``real_counts``, which have no limit."""
-    if counts.max(initial=0) >= 2**31 and QUICK not in setup.model.program.source:
+    if counts.max(initial=0) >= 2**31 and "real_counts ~" not in setup.model.program.source:
         raise NpistanError(
             f"A count of {counts.max():.3g} is too large for Stan's integers. Check its column."
         )

@@ -16,7 +16,12 @@ UNUSED = encode(1.0, positive=True)  # holds a parameter still where the study h
 
 
 def delay_data(setup: Setup) -> dict[str, Any]:
-    return _generation(setup) | _delays(setup)
+    """A stored fit has its own, so that no change in how delays are worked out can move it."""
+    if setup.delays is not None:
+        return {name: np.array(value) for name, value in setup.delays.items()}
+    means = [round(setup.study.delay(name).moments()[0]) for name in setup.panel.outcomes]
+    usual = {"usual_gi": setup.study.generation_interval.moments()[0], "usual_delay": means}
+    return usual | _generation(setup) | _delays(setup)
 
 
 def _shape_prior(setup: Setup, value: Any) -> np.ndarray:

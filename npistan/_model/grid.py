@@ -11,7 +11,6 @@ from npistan._errors import NpistanError
 from npistan._model.setup import Setup
 
 LEAD_IN_COVERS = 0.99
-UNSEEN_DAYS = 14  # modelled before the first count, if the data have them, whatever the lead-in
 
 
 @dataclass(frozen=True)
@@ -47,11 +46,6 @@ class Grid:
     @property
     def n_series(self) -> int:
         return len(self.series_region)
-
-    @property
-    def anchor(self) -> int:
-        """The day whose infections are the first node of a random walk, in contract 1."""
-        return min(max(self.first_noisy, self.lead), self.n_days - 1)
 
     @property
     def has_node(self) -> np.ndarray:
@@ -111,7 +105,7 @@ def fitting_grid(setup: Setup) -> Grid:
     own_seeds = header.seeding == "first_count"
     lead = -int(seed_day.min()) if own_seeds else _lead_in(setup, outcome, begins)
     if offset.min():  # the days before the first count are the data's own, and no lead-in
-        lead = max(lead, min(int(offset.min()), UNSEEN_DAYS))
+        lead = max(lead, min(int(offset.min()), header.own_start or 0))
     n_days = lead + _whole_weeks(setup, int(last.max()) + 1)
     n_data_days = int(last.max()) + 1 if offset.any() else len(panel.dates)
     counts = np.full((*present.shape, n_days), np.nan)
@@ -198,9 +192,9 @@ def _offsets(setup: Setup) -> np.ndarray:
         for own in program.declared("data", "parameters").values()
         if own.name in (*setup.study.extra, *program.declared("parameters"))
     )
-    if late is None or setup.model.header.contract == 1 or by_day_alone:
+    if late is None or setup.model.header.one_calendar or by_day_alone:
         return np.zeros(len(setup.panel.regions), int)
-    return late.values - late.values.min() * (setup.model.header.noise != "weekly")
+    return late.values - late.values.min() * (setup.model.header.own_start is None)
 
 
 def _whole_weeks(setup: Setup, n_days: int) -> int:

@@ -6,55 +6,50 @@ from npistan._engine.stan.density import Density, Values
 from npistan._model.grid import Grid
 from npistan._model.setup import Setup
 from npistan._model.stan_data import early_days
-from npistan._model.weekly_data import quiet_levels
 from npistan._study.prior_maths import POOLED, POOLED_LOG, quantile
 
 SMOOTHING_DAYS = 4.0
 MOST_ATTACK_RATE = 0.5
 FLOOR_SHARE = 0.5  # of the lowest counts, as a background
-NOISY_START = {
-    "weekly_sd": 0.9,
-    "dispersion": 0.02,
-    "start_up_sd": 0.9,
-    "clumping": 0.95,
-    "share_drift_sd": 0.99,
-}  # quantiles of their priors
 
 
 def first_guesses(
     setup: Setup, grid: Grid, density: Density, rows: Values, fixed: Values
 ) -> Values:
     """``rows`` are the encoded priors, and ``fixed`` the values that are held."""
-    pooled = rows["r0"][0, 2] if "r0" in rows else 0
+    header = setup.model.header
     guesses = {
-        name: np.array([quantile(row, 0.5) for row in own])
+        name: np.array([quantile(row, header.role(name).start) for row in own])
         for name, own in rows.items()
-        if name != "r0" or pooled < POOLED
+        if own[0, 2] < POOLED
     }
-    if pooled >= POOLED:
-        guesses["r0"] = np.exp(guesses["r0_mean"]) if pooled == POOLED_LOG else guesses["r0_mean"]
     if "alpha" in rows:  # a skewed prior's median is too small a start
         levels = np.linspace(0.1, 0.9, 9)
         guesses["alpha"] = np.array([quantile(row, levels).mean() for row in rows["alpha"]])
-    if setup.model.header.noise == "weekly":  # the search for the scales is safer from above
-        guesses |= {n: quantile(rows[n][0], level) for n, level in NOISY_START.items() if n in rows}
     for name, values in fixed.items():
         guesses[name] = np.where(np.isnan(values), guesses[name], values)
-    if "seed_mean" in guesses:
-        guesses["seed"] = guesses["seed_mean"]
-    if "imports" in guesses:  # every region starts as a typical one
-        guesses["log_imports"] = np.log(guesses["imports"][0])
-    if "background" in rows and "background" not in fixed:  # from far below it has no gradient
-        lowest = np.nan_to_num(np.fmin.reduce(setup.panel.counts / setup.panel.span, axis=2))
-        seen = FLOOR_SHARE * np.quantile(lowest / quiet_levels(setup), 0.25, axis=1)
-        guesses["background"] = seen.clip(*quantile(rows["background"][0], [0.5, 1 - 1e-6]))
-    if "fatality_ratio" in rows and "fatality_ratio" not in fixed:
-        guesses["fatality_ratio"] = _ratios(setup, grid, rows["fatality_ratio"][0])
     level = _log_infections(setup, grid)
-    if "outcome_share" in guesses:
+    if header.with_role("share") in guesses:
         level = _on_true_scale(setup, grid, density, level, guesses)
-    if "latent" in density.coordinates:
-        guesses["latent"] = _latent(setup, grid, level, guesses)
+    for name, own in header.roles.items():
+        if name not in density.coordinates or name in fixed:
+            continue
+        if own.role == "r0" and name not in guesses and (mean := header.with_role("r0_mean")):
+            guesses[name] = (
+                np.exp(guesses[mean]) if rows[name][0, 2] == POOLED_LOG else guesses[mean]
+            )
+        elif own.like in guesses:
+            guesses[name] = guesses[own.like]
+        elif own.log_of in guesses:
+            guesses[name] = np.log(guesses[own.log_of][0])
+        elif own.role == "background":
+            guesses[name] = _background(setup, density, rows[name][0])
+        elif own.role == "ratio":
+            guesses[name] = _ratios(setup, grid, rows[name][0])
+        elif own.role == "sizes":
+            guesses[name] = _sizes(setup, grid, level)
+        elif own.role == "nodes":
+            guesses[name] = _nodes(setup, grid, level)
     return guesses
 
 
@@ -64,6 +59,15 @@ def early_nodes(setup: Setup, grid: Grid) -> np.ndarray:
     if setup.model.header.early_nodes:
         early[:, 1:] = early_days(setup, grid)
     return early
+
+
+def _background(setup: Setup, density: Density, prior: np.ndarray) -> np.ndarray:
+    """Near the lowest counts, since from far below it has no gradient."""
+    lowest = np.nan_to_num(np.fmin.reduce(setup.panel.counts / setup.panel.span, axis=2))
+    quiet = np.transpose(density.data["quiet_count"]) + 1 / 7
+    typical = np.exp(np.log(quiet).mean(axis=1, keepdims=True))
+    seen = FLOOR_SHARE * np.quantile(lowest * typical / quiet, 0.25, axis=1)
+    return seen.clip(*quantile(prior, [0.5, 1 - 1e-6]))
 
 
 def _ratios(setup: Setup, grid: Grid, prior: np.ndarray) -> np.ndarray:
@@ -79,7 +83,8 @@ def _on_true_scale(
     """Log infections, given each outcome's share of them. Also guesses the shares by region."""
     seen = ~np.isnan(grid.counts[:, grid.series_region])
     counts = np.nansum(grid.counts[:, grid.series_region], axis=2) + 0.5
-    log_share = np.log(guesses["outcome_share"])[:, None]
+    share, sd, z = map(setup.model.header.with_role, ("share", "share_sd", "share_z"))
+    log_share = np.log(guesses[str(share)])[:, None]
     level = level - log_share[seen.any(axis=2).argmax(axis=0)]
     if len(population := density.data.get("series_population", ())):
         attack = np.exp(level).sum(axis=1) / population
@@ -88,27 +93,22 @@ def _on_true_scale(
     earlier = np.exp(level)[:, (np.arange(grid.n_days) - np.c_[delays]).clip(0)].swapaxes(0, 1)
     covered = (earlier * seen * grid.span[:, grid.series_region]).sum(axis=2)
     own = np.where(covered > 0, np.log(counts / covered.clip(1e-9)), log_share)
-    if "share_sd" in guesses:
-        guesses["share_z"] = ((own - log_share) / guesses["share_sd"]).T
+    if z and sd in guesses:
+        guesses[z] = ((own - log_share) / guesses[sd]).T
     return level
 
 
-def _latent(setup: Setup, grid: Grid, level: np.ndarray, guesses: Values) -> np.ndarray:
-    header, early = setup.model.header, early_nodes(setup, grid)
-    if header.noise in ("walk", "weekly") and header.contract > 1:
-        # An epidemic's size is that of its infections about half a generation earlier.
-        lag = round(setup.study.generation_interval.moments()[0] / 2)
-        return level[:, (np.r_[grid.node_days, grid.n_days] - 1 - lag).clip(0)][grid.has_node]
-    if header.noise != "walk":
-        nodes = level[:, np.r_[max(grid.first_noisy - 1, 0), grid.node_days]]
-        nodes[:, 0] = nodes[np.arange(grid.n_series), early.sum(axis=1)]
-        return np.where(early, 0, nodes)[grid.has_node]
-    edges = np.r_[grid.node_days, grid.n_days - 1]
-    growth = np.diff(level[:, edges]) / np.diff(edges).clip(1)
-    effect = grid.from_panel(setup.panel.active)[grid.series_region][:, grid.node_days]
-    log_r = np.log(guesses["r0"]) - (effect * guesses["alpha"]).sum(axis=-1)
-    interval = setup.study.generation_interval.moments()[0]
-    return np.c_[level[:, grid.anchor], growth * interval - log_r][grid.has_node]
+def _sizes(setup: Setup, grid: Grid, level: np.ndarray) -> np.ndarray:
+    """An epidemic's size is that of its infections about half a generation earlier."""
+    lag = round(setup.study.generation_interval.moments()[0] / 2)
+    return level[:, (np.r_[grid.node_days, grid.n_days] - 1 - lag).clip(0)][grid.has_node]
+
+
+def _nodes(setup: Setup, grid: Grid, level: np.ndarray) -> np.ndarray:
+    early = early_nodes(setup, grid)
+    nodes = level[:, np.r_[max(grid.first_noisy - 1, 0), grid.node_days]]
+    nodes[:, 0] = nodes[np.arange(grid.n_series), early.sum(axis=1)]
+    return np.where(early, 0, nodes)[grid.has_node]
 
 
 def _log_infections(setup: Setup, grid: Grid) -> np.ndarray:

@@ -14,8 +14,6 @@ from npistan._study.delay_maths import is_uncertain
 from npistan._study.prior_maths import encode, is_fixed
 
 POSITIVE = {"r0", "r0_sd", "dispersion"}  # in every model
-POSITIVE_IN_CONTRACT_1 = {"noise_sd", "effect_sd", "share", "infection_noise"}
-POSITIVE_IN_CONTRACT_1 |= {"seed_mean", "ifr_noise", "fatality_ratio"}
 
 
 def prior_data(setup: Setup) -> dict[str, Any]:
@@ -62,9 +60,8 @@ def _prior_of(setup: Setup, name: str, label: str) -> Any:
 
 def _row(setup: Setup, name: str, prior: Any) -> np.ndarray:
     """The encoded prior, within the bounds that its parameter is declared with."""
-    old = POSITIVE_IN_CONTRACT_1 if setup.model.header.contract == 1 else set()
     n_effects = len(setup.panel.npis) - len(setup.study.options.fixed_effects)
-    row = encode(prior, name in POSITIVE | old, max(n_effects, 1))
+    row = encode(prior, name in POSITIVE, max(n_effects, 1))
     fixed, own = is_fixed(row), setup.model.program.declared("parameters").get(name)
     lower, upper = declared_bounds(own) if own else (-np.inf, np.inf)
     lower, upper = max(lower, row[0]), min(upper, row[1])

@@ -1,34 +1,27 @@
 """The changes that npistan makes to a model's text. All keep its line numbers."""
 
 import re
-from collections.abc import Collection
 from dataclasses import replace
 
 from npistan._engine.stan.program import COMMENT, Declaration, Program, _split
 
-TEXTBOOK = re.compile(
-    r"counts\s*~\s*neg_binomial_2\(\s*expected\s*,\s*dispersion\[count_dispersion\]\s*\)\s*;"
-)
 QUICK = (
     "real_counts ~ reported(expected, dispersion, count_dispersion, distinct_counts, "
     "distinct_dispersion, distinct_times);"
 )
-
-ANY_SHAPE = re.compile(r"\bcounts\s*~\s*neg_binomial_2\(\s*expected\s*,\s*count_shape\s*\)\s*;")
-
-
-def with_quick_counts(program: Program) -> Program:
-    """The usual negative binomial, in a form that has the same density and a faster gradient."""
-    source = TEXTBOOK.sub(lambda found: QUICK + "\n" * found[0].count("\n"), program.source)
-    return replace(program, source=source)
+# By the shape of a negative binomial: a statement with the same density and a faster gradient.
+QUICK_FORMS = {
+    "dispersion[count_dispersion]": QUICK,
+    "count_shape": "real_counts ~ surveyed(expected, count_shape);",
+}
 
 
-def with_quick_shapes(program: Program) -> Program:
-    """The same for counts with a shape each. Only a fit may use it, as it cannot be drawn from."""
-    if "surveyed_lpdf" not in program.source:
-        return program
-    quick = "real_counts ~ surveyed(expected, count_shape);"
-    source = ANY_SHAPE.sub(lambda found: quick + "\n" * found[0].count("\n"), program.source)
+def with_quick_counts(program: Program, shape: str) -> Program:
+    """With the quick form of ``counts ~ neg_binomial_2(expected, shape)``."""
+    textbook = rf"\bcounts\s*~\s*neg_binomial_2\(\s*expected\s*,\s*{re.escape(shape)}\s*\)\s*;"
+    source = re.sub(
+        textbook, lambda found: QUICK_FORMS[shape] + "\n" * found[0].count("\n"), program.source
+    )
     return replace(program, source=source)
 
 
@@ -41,12 +34,11 @@ def declared_bounds(own: Declaration) -> tuple[float, float]:
     return ends["lower"], ends["upper"]
 
 
-def with_prior_bounds(program: Program, names: Collection[str] | None = None) -> Program:
+def with_prior_bounds(program: Program) -> Program:
     """Each parameter that has a ``prior_NAME`` is declared within that prior's bounds too."""
     data, declared = program.declared("data"), program.declared("parameters")
     texts = {name: _bounded(own, data.get(f"prior_{name}")) for name, own in declared.items()}
     changed = {name for name, own in declared.items() if texts[name] != own.text}
-    changed &= set(declared if names is None else names)
     code = COMMENT.sub(lambda found: re.sub(r"[^\n]", " ", found[0]), program.source)
     opening = re.search(r"(?:^|\})\s*parameters\s*\{([^}]*)", code)
     if not opening or not changed:

@@ -1,6 +1,7 @@
 """A study with its model's defaults filled in, and its panel ready for Stan."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,6 @@ from npistan._engine.stan.compiling import compiled
 from npistan._errors import NpistanError, listing
 from npistan._model.catalog import Model, find_model
 from npistan._model.defaults import complete
-from npistan._model.rewriting import declared_bounds, with_prior_bounds
 from npistan._model.terms import with_terms
 from npistan._panel.panel import Panel, changed
 from npistan._panel.periods import summed
@@ -16,16 +16,19 @@ from npistan._panel.preprocess import mask, require, with_first_days
 from npistan._panel.recent import with_recent_counts, without_incomplete_days
 from npistan._source.resolve import require_disease
 from npistan._source.study import Study
-from npistan._study.prior_maths import encode
 
 
 @dataclass(frozen=True)
 class Setup:
-    """``study`` is complete: nothing is left to the model file or to ``by_model``."""
+    """``study`` is complete: nothing is left to the model file or to ``by_model``.
+
+    ``delays`` are the Stan data of the delays, if they come from a stored fit.
+    """
 
     study: Study
     model: Model
     panel: Panel
+    delays: dict[str, Any] | None = None
 
     @property
     def renews(self) -> bool:
@@ -67,7 +70,7 @@ def set_up(study: Study, panel: Panel | None = None) -> Setup:
     study = complete(study, model)
     require_disease(study, panel.outcomes)
     study, panel = with_terms(study, model.header, panel)
-    setup = Setup(study, _within_priors(model, study), panel)
+    setup = Setup(study, model, panel)
     options = setup.study.options
     require("NPI", [*options.regional_npis, *options.fixed_effects], panel.npis)
     if model.header.effects == "additive" and panel.covariates:
@@ -78,27 +81,15 @@ def set_up(study: Study, panel: Panel | None = None) -> Setup:
     return setup
 
 
-def _within_priors(model: Model, study: Study) -> Model:
-    """A file of contract 1 keeps its text, unless that would let a parameter leave its prior."""
-    if model.header.contract > 1:
-        return model
-    names = []
-    for name, own in model.program.declared("parameters").items():
-        if name in study.priors and f"prior_{name}" not in own.constraint:
-            (lower, upper), row = declared_bounds(own), encode(study.priors[name])
-            names += [name] * bool(row[0] > lower or row[1] < upper)
-    return Model(with_prior_bounds(model.program, names), model.header)
-
-
 def with_counts_prepared(setup: Setup) -> Setup:
     """With the counts summed as the model takes them, and the alarm that they raised."""
     options, panel = setup.study.options, setup.panel
-    if setup.model.header.noise == "weekly":  # in unseen weeks, seeds and imports would compete
+    if setup.model.header.own_start is not None:  # in unseen weeks, seeds and imports would compete
         panel = with_first_days(panel, shared_wait=True)
     if setup.terms.get("incomplete_days"):
         panel = without_incomplete_days(panel, skip=options.reporting_delays)
     if setup.terms.get("behaviour"):
-        panel = with_recent_counts(panel, options.alarm_outcome)
+        panel = with_recent_counts(panel, options.alarm_outcome, options.alarm_days)
     return Setup(setup.study, setup.model, summed(panel, options.count_days))
 
 

@@ -16,8 +16,6 @@ from npistan._model.weekly_data import weekly_data
 from npistan._panel.panel import Panel
 from npistan._study.prior_maths import with_floor
 
-SINCE_CONTRACT_2 = ("n_early_days", "daily_weekday", "noise_cell", "step_edges", "real_counts")
-
 
 def fitting_density(setup: Setup, grid: Grid) -> Density:
     """The model with its data, in the form with the fastest gradient."""
@@ -50,20 +48,13 @@ def stan_data(setup: Setup, grid: Grid, scenario: Panel | None = None) -> dict[s
     data |= prior_data(setup) | count_data(setup, grid) | _rates(setup, inputs)
     if header.delay_floor and grid.centred:  # a simulation may be given any delay
         data["prior_delay_mean"] = with_floor(data["prior_delay_mean"], header.delay_floor)
-    if header.contract == 1:
-        data |= _patterns(setup, grid, inputs)
-    else:
-        cell = grid.series_region[:, None] + len(panel.regions) * np.arange(grid.n_days)
-        data |= {"active": inputs.active, "series_at": cell.ravel("F") + 1}
-    data |= _nodes(grid, data["pattern_at" if header.contract == 1 else "series_at"])
+    data |= _nodes(grid, len(panel.regions))
     if header.seeding == "first_count":
         since = np.arange(grid.n_days) - grid.seed_day[:, None]
         data["spreading"] = 1.0 * (since >= options.seed_days)
         data["seeding"] = (since >= 0) - data["spreading"]
     if header.whole_weeks:
-        data |= weekly_data(setup, grid, inputs, data)
-    if header.contract == 1:  # such a file may use these names for its own data
-        data = {name: value for name, value in data.items() if name not in SINCE_CONTRACT_2}
+        data |= weekly_data(setup, grid, data)
     declared = setup.model.program.declared("data")
     for name in set(setup.study.extra) - (set(declared) - set(data)):
         raise NpistanError(
@@ -73,31 +64,10 @@ def stan_data(setup: Setup, grid: Grid, scenario: Panel | None = None) -> dict[s
     return {name: data[name] if name in data else inputs.declared(name) for name in declared}
 
 
-def _patterns(setup: Setup, grid: Grid, inputs: Inputs) -> dict[str, Any]:
-    """Contract 1: region-days are one pattern if they agree in all that is declared by pattern."""
-    region, day = np.meshgrid(*map(np.arange, inputs.active.shape[:2]), indexing="ij")
-    columns: dict[str, Any] = {"pattern_region": region + 1, "active": inputs.active}
-    for name, declared in setup.model.program.declared("data").items():
-        if name == "pattern_day":
-            columns[name] = day + 1
-        elif name == "days_active":
-            columns[name] = inputs.days_active
-        elif declared.sizes == ("n_patterns",) and name in setup.panel.dataset:
-            columns[name] = inputs.variable(name)
-    flat = {name: v.reshape(region.size, *v.shape[2:]) for name, v in columns.items()}
-    rows = np.ascontiguousarray(np.column_stack(list(flat.values())), dtype=float)
-    as_bytes = rows.view(f"V{rows.shape[1] * 8}").ravel()
-    _, example, pattern = np.unique(as_bytes, return_index=True, return_inverse=True)
-    return {name: values[example] for name, values in flat.items()} | {
-        "n_patterns": len(example),
-        "pattern_at": pattern.reshape(region.shape)[grid.series_region].ravel("F") + 1,
-    }
-
-
-def _nodes(grid: Grid, pattern_at: np.ndarray) -> dict[str, Any]:
+def _nodes(grid: Grid, n_regions: int) -> dict[str, Any]:
+    cell = (grid.series_region[:, None] + n_regions * np.arange(grid.n_days)).ravel("F") + 1
     has_node = grid.has_node
     series, step = np.nonzero(has_node[:, 1:])
-    noise_pattern = pattern_at[grid.node_days[step] * grid.n_series + series]
     return {
         "centred": int(grid.centred),
         "first_noisy": grid.first_noisy + 1,
@@ -107,12 +77,11 @@ def _nodes(grid: Grid, pattern_at: np.ndarray) -> dict[str, Any]:
         "latent_at": has_node.cumsum().reshape(has_node.shape).ravel("F"),
         "n_noise": len(series),
         "noise_at": step * grid.n_series + series + 1,
-        "noise_pattern": noise_pattern,
-        "noise_cell": noise_pattern,
+        "series_at": cell,
+        "noise_cell": cell[grid.node_days[step] * grid.n_series + series],
         "step_edges": np.r_[grid.node_days, grid.n_days] + 1,
         "is_noisy": 1 - np.isin(np.arange(grid.n_days), grid.quiet_days),
         "n_noisy_series": int((grid.n_steps > 0).sum()),
-        "anchor_day": grid.anchor + 1,
         "day_node": np.searchsorted(grid.node_days, np.arange(grid.n_days), side="right") + 1,
     }
 
@@ -135,14 +104,8 @@ def _rates(setup: Setup, inputs: Inputs) -> dict[str, Any]:
     rates = np.ones((len(outcomes), grid.n_series, n_days))
     for index, outcome in enumerate(outcomes):
         if name := options.reporting_rates.get(outcome):
-            values, shared = inputs.variable(name), setup.model.header.contract == 1
-            if (shared and (values != values[0]).any()) or (values <= 0).any():
-                raise NpistanError(
-                    f"The reporting rate {name} must be positive"
-                    + " and the same in every region" * shared
-                    + ". Correct it."
-                )
+            if ((values := inputs.variable(name)) <= 0).any():
+                raise NpistanError(f"The reporting rate {name} must be positive. Correct it.")
             before = (0, 0), (options.seed_days, 0)
             rates[index] = np.pad(values[grid.series_region], before, mode="edge")
-    rate = rates[:, 0].T if setup.model.header.contract == 1 else rates
-    return {"n_rate_days": n_days, "reporting_rate": rate}
+    return {"n_rate_days": n_days, "reporting_rate": rates}

@@ -1,9 +1,11 @@
 """Which of a model's terms are on, and the side data that they need, with their gaps filled."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from npistan._errors import NpistanError, listing
-from npistan._model.header import Header
+from npistan._model.header import Header, Term
 from npistan._panel.panel import Panel, changed
 from npistan._panel.preprocess import require, variable
 from npistan._source.study import Study
@@ -23,7 +25,7 @@ def with_terms(study: Study, header: Header, panel: Panel) -> tuple[Study, Panel
     terms: dict[str, bool] = {}
     lacking: dict[str, str] = {}
     for name, term in header.terms.items():
-        if absent := _lacks(name, term.needs, panel, terms):
+        if absent := _lacks(term, panel, terms):
             if options.terms.get(name):
                 raise NpistanError(
                     f"options.terms.{name} needs {absent}. Provide it, in the side table (--side) "
@@ -33,8 +35,8 @@ def with_terms(study: Study, header: Header, panel: Panel) -> tuple[Study, Panel
         is_on = term.on or (name == "delay_shapes" and _doubts_shapes(study, panel))
         terms[name] = not absent and options.terms.get(name, is_on)
     needed = {term.needs for name, term in header.terms.items() if terms[name] and term.needs}
-    if terms.get("season") and "latitude" in panel.dataset:
-        needed.add("latitude")
+    needed |= {n for term in header.terms.values() for n in term.optional}
+    needed -= set(stand_ins(header, terms, panel))
     for name in sorted(needed):
         panel = _filled(panel, name)
     note = f"Terms that are on: {', '.join(n for n in terms if terms[n]) or 'none'}."
@@ -43,14 +45,24 @@ def with_terms(study: Study, header: Header, panel: Panel) -> tuple[Study, Panel
     return study.replace(options=options.replace(terms=terms)), changed(panel, note)
 
 
-def _lacks(name: str, needs: str | None, panel: Panel, earlier: dict[str, bool]) -> str | None:
+def stand_ins(header: Header, terms: Mapping[str, bool], panel: Panel) -> dict[str, float]:
+    """The value of each column that no term which is on takes from the panel."""
+    found: dict[str, float] = {}
+    used = set()
+    for name, term in header.terms.items():
+        found |= dict.fromkeys(filter(None, [term.needs]), 0.0) | term.optional
+        if terms[name]:
+            used |= {term.needs, *(column for column in term.optional if column in panel.dataset)}
+    return {column: value for column, value in found.items() if column not in used}
+
+
+def _lacks(term: Term, panel: Panel, earlier: dict[str, bool]) -> str | None:
+    needs = term.needs
     if needs and (needs not in panel.dataset or not np.nan_to_num(variable(panel, needs)).any()):
         return needs
-    if name == "testing" and "cases" not in panel.outcomes:
-        return "cases"
-    if name == "waning_immunity" and not earlier.get("immunity", True):
-        return "immunity"
-    return None
+    if term.needs_outcome and term.needs_outcome not in panel.outcomes:
+        return term.needs_outcome
+    return None if earlier.get(term.needs_term or "", True) else term.needs_term
 
 
 def _doubts_shapes(study: Study, panel: Panel) -> bool:

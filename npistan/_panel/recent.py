@@ -7,7 +7,6 @@ import numpy as np
 from npistan._panel.panel import Panel, changed
 from npistan._panel.preprocess import mask, require
 
-HEARD_DAYS = 7
 MOST_INCOMPLETE_DAYS, TREND_DAYS = 14, 21
 SHORTFALL, ERRORS = 0.7, 4.0  # of the trend, and in standard errors: both mark the last count
 STILL_SHORT = 0.9
@@ -19,18 +18,18 @@ def alarm_index(panel: Panel, outcome: str | None) -> int:
     return panel.outcomes.index(name) if name in panel.outcomes else 0
 
 
-def recent(counts: np.ndarray, span: np.ndarray) -> np.ndarray:
-    """By region and day: the daily mean of the counts that are dated in the week before.
+def recent(counts: np.ndarray, span: np.ndarray, days: int) -> np.ndarray:
+    """By region and day: the daily mean of the counts that are dated in the ``days`` before.
 
-    A week without a count keeps the value before it. Until the first count the value is 0, and
+    A window without a count keeps the value before it. Until the first count the value is 0, and
     from the second day after the last one it is NaN.
     """
     seen, day = ~np.isnan(counts), np.arange(counts.shape[1])
-    before = np.zeros((len(counts), HEARD_DAYS + 1))
+    before = np.zeros((len(counts), days + 1))
 
     def window(values: np.ndarray) -> np.ndarray:
         sums = np.hstack([before, np.where(seen, values, 0).cumsum(axis=1)])
-        return (sums[:, HEARD_DAYS:] - sums[:, :-HEARD_DAYS])[:, :-1]
+        return (sums[:, days:] - sums[:, :-days])[:, :-1]
 
     covered = window(span)
     latest = np.maximum.accumulate(np.where(covered > 0, day, 0), axis=1)
@@ -39,10 +38,10 @@ def recent(counts: np.ndarray, span: np.ndarray) -> np.ndarray:
     return np.where(day <= last + 1, means, np.nan)
 
 
-def with_recent_counts(panel: Panel, outcome: str | None) -> Panel:
+def with_recent_counts(panel: Panel, outcome: str | None, days: int) -> Panel:
     """With the variable ``recent_counts``. It is 0 in a region that lacks the outcome."""
     index = alarm_index(panel, outcome)
-    values = recent(panel.counts[index], panel.span[index])
+    values = recent(panel.counts[index], panel.span[index], days)
     last = np.where(np.isnan(panel.counts), -2, np.arange(len(panel.dates))).max(axis=(0, 2))
     for row, own in enumerate(values):  # held for as long as another outcome goes on
         known = own[~np.isnan(own)]

@@ -50,6 +50,8 @@ class Options(Settings):
         The outcome that people respond to, by default deaths or else the first; and its daily
         count at which the response is about half, per million if the population is known. By
         default that is the mean in the data.
+    alarm_days
+        The days over which people hear of those counts.
     reporting_delays
         By outcome: the delay from a count's date until it is reported, which scales the last ones.
     """
@@ -70,6 +72,7 @@ class Options(Settings):
     count_days: Annotated[int, Field(ge=1, le=31)] = 1
     season_peak: Annotated[float, Field(ge=0, le=366)] | None = None
     alarm_outcome: str | None = None
+    alarm_days: PositiveInt = 7
     alarm_level: PositiveFloat | None = None
     reporting_delays: dict[str, _Delay] = Field(default_factory=dict)
 

@@ -87,11 +87,3 @@ matrix guided_r_path(matrix nodes, vector log_r, data array[] int pattern_at,
   }
   return path;
 }
-
-/** `guided_r_path` with no early days, which samples more slowly. */
-matrix noisy_r_path(matrix nodes, vector log_r, data array[] int pattern_at,
-                    real gi_mean, real gi_sd, data int first_noisy,
-                    data int centred) {
-  matrix[rows(nodes), cols(nodes) - 1] none = rep_matrix(0, rows(nodes), cols(nodes) - 1);
-  return guided_r_path(nodes, log_r, pattern_at, gi_mean, gi_sd, first_noisy, centred, none, 1);
-}

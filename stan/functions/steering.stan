@@ -1,9 +1,10 @@
 /*
- * Renewal with a shift in log R that is constant within each step of some days.
+ * Renewal with a shift in log R that is constant within each step of some days,
+ * in its centred parameterisation.
  *
  * Counts pin how large the epidemic is, not the shifts: a change in one shift
  * moves every later count. So a fit's nodes are the log size at the end of each
- * step, and the shift is whatever steers the epidemic there, to first order:
+ * step, and the shift is whatever takes the epidemic there, to first order:
  *
  *   shift = gi * (node - log size now) / days in the step - mean of the rest of log R
  *
@@ -55,16 +56,48 @@ matrix growing_seeds(vector log_seed, vector growth, data int n_seed_days) {
  * The variance of a step's mean log R, when chance acts on a week of infections. It levels off
  * below 40 of them. Otherwise any misfit could be explained by a tiny epidemic that then leaps.
  */
-vector shift_variance(vector epidemic_size, real noise_sd, real chance) {
-  return square(noise_sd) + square(chance) / (7 * epidemic_size + 40);
+vector shift_variance(vector epidemic_size, vector least_variance, real chance_variance) {
+  return least_variance + chance_variance / (7 * epidemic_size + 40);
 }
 
 /**
+ * The renewal equation for one series, as it is written. `steered_renewal` gives the same
+ * infections with a far faster gradient, and the tests hold it to this.
+ *
+ * @param past Infections on the rows(w) days before the first
+ * @param r R on each day, with its shift
+ * @param arriving Infections from elsewhere on each day
+ * @param population 0 if susceptibles do not run out
+ * @param lost The share of the immune who become susceptible each day
+ */
+vector plain_renewal(vector past, vector r, vector w, vector arriving, data real population, real lost) {
+  int n_lags = rows(w);
+  vector[n_lags + rows(r)] infections = append_row(past, rep_vector(0, rows(r)));
+  real susceptible = 1;
+  for (t in 1 : rows(r)) {
+    real force = arriving[t];
+    for (k in 1 : n_lags) {
+      force += r[t] * w[k] * infections[n_lags + t - k];
+    }
+    if (population > 0) {
+      infections[n_lags + t] = population * susceptible * (1 - exp(-force / population));
+      susceptible -= infections[n_lags + t] / population;
+      susceptible += lost * (1 - susceptible);
+    } else {
+      infections[n_lags + t] = force;
+    }
+  }
+  return tail(infections, rows(r));
+}
+
+/**
+ * `plain_renewal` for all series at once, with the shifts that `nodes` imply.
+ *
  * @param past Infections on the rows(w) days before day edges[1]
- * @param nodes By step. If `centred`, log sizes. If not, shifts; or with `scales`, shifts as
+ * @param nodes By step. If `centred`, log sizes. If not, shifts; or with `step_variance`, shifts as
  *   standard deviations from their mean
  * @param edges As for `step_means`. No step is longer than the first
- * @param scales Empty, or `noise_sd` and `chance` for `shift_variance`
+ * @param step_variance Empty; or by series and step, for `shift_variance` with `chance_variance`
  * @param imports By series and day; or without columns
  * @param population Empty if susceptibles do not run out
  * @param lost Empty, or the share of the immune who become susceptible each day
@@ -72,8 +105,8 @@ vector shift_variance(vector epidemic_size, real noise_sd, real chance) {
  *   its start
  */
 matrix steered_renewal(matrix past, matrix log_r, matrix nodes, vector w, data array[] int edges,
-                       data int centred, vector scales, matrix imports, data vector population,
-                       vector lost) {
+                       data int centred, vector step_variance, real chance_variance, matrix imports,
+                       data vector population, vector lost) {
   int n = rows(past);
   int n_lags = rows(w);
   int n_steps = size(edges) - 1;
@@ -120,8 +153,8 @@ matrix steered_renewal(matrix past, matrix log_r, matrix nodes, vector w, data a
       if (depletes) {
         shift -= log(share);
       }
-    } else if (rows(scales) > 0) {
-      vector[n] spread = shift_variance(now, scales[1], scales[2]);
+    } else if (rows(step_variance) > 0) {
+      vector[n] spread = shift_variance(now, segment(step_variance, step, n), chance_variance);
       shift = sqrt(spread) .* shift - spread / 2;
     }
     shifts[step : (step + n - 1)] = shift;

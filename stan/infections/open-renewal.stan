@@ -1,46 +1,59 @@
-// N[t] = susceptible[t] (R[t] exp(chance[t]) (sum over k of w[k] N[t - k]) + imports). The seed days
-// stand before day 1, and grow as its R implies. Chance is constant within a period, and `noise` is
-// its size in standard deviations. Include the data, parameters, priors and outputs of the folder
-// open-renewal too.
+// The renewal equation, with imports, weekly chance and immunity, whose terms come before it:
+//
+//   force[t] = R[t] exp(shift of the week) (sum over k of w[k] N[t - k]) + arriving[t]
+//   N[t]     = population S[t] (1 - exp(-force[t] / population))
+//
+// `plain_renewal` is this as a loop, and `steered_renewal` the same with a fast gradient. A region
+// begins `lead_in` days before its first count. Before that stand `seed_days` of seeds, which grow as
+// the first day's R implies. `noise` is each shift in standard deviations.
+//
+// The means of the generation interval and the delays are learned. Weekly counts say little of their
+// shapes, which any misfit drags far, so these are learned only with the term delay_shapes.
 //! infections.generation = "weights"
 //! infections.noise = "weekly"
-//! infections.options = { lead_in = 14, seed_days = 42 }
-//! infections.terms.imports = {}
-//! infections.terms.chance = {}
-//! infections.terms.immunity = { needs = "population" }
-//! infections.terms.waning_immunity = { needs = "population", on = false }
+//! infections.own_start = 14
+//! infections.options.lead_in = 14
+//! infections.options.seed_days = 42
+//! infections.terms.delay_shapes = { on = false }
 //! infections.priors.log_seed = { family = "normal", mean = 2, sd = 4 }
-//! infections.priors.weekly_sd = { family = "inverse_gamma", shape = 5, scale = 0.25 }
-//! infections.priors.chance = { family = "lognormal", mean = 2.2, sd = 0.9 }
-//! infections.priors.imports = { family = "lognormal", mean = 0.62, sd = 1.1 }
-//! infections.priors.immunity_days = { family = "lognormal", mean = 700, sd = 700 }
-matrix[n_series, n_seed_days + n_days] infections;
-vector[n_series] log_seed;
-vector[n_noise] noise;
-real log_slope;
-matrix[n_series, n_nodes - 1] shifts;
-{
-  #include shared/generation.stan
-  int n_steps = n_nodes - 1;
-  matrix[n_series, n_days] own_log_r = log_r[series_region,  : ];
-  matrix[n_series, n_nodes] nodes = to_matrix(latent[latent_at], n_series, n_nodes) - node_fade;
-  vector[2] scales = gi_mean / usual_gi * [weekly_sd, has_chance ? sum(chance) : 0]';
-  matrix[n_series, has_imports * n_days] arriving;
-  matrix[n_series, n_seed_days] seeds;
-  matrix[n_series, rows(w)] past;
-  matrix[n_series, n_days + 2 * n_steps] steered;
-  vector[n_series * n_steps] spread;
-  log_seed = nodes[ : , 1];
-  seeds = growing_seeds(log_seed, own_log_r[ : , 1] / mean_lag(w), n_seed_days);
-  past = last_days(seeds, rows(w));
-  if (has_imports) {
-    arriving = levelled(to_vector(log_imports), rep_vector(import_bend, n_series)) * is_import_day;
+data {
+  matrix[n_series, n_nodes] node_fade; // ends an epidemic after its counts, lest it use everyone up
+  vector[6] prior_log_seed;
+}
+parameters {
+  vector[n_latent] latent; //: role = "sizes", process = "infections"
+}
+transformed parameters {
+  matrix[n_series, n_seed_days + n_days] infections;
+  vector[n_series] log_seed;
+  vector[n_noise] noise;
+  real log_slope;
+  matrix[n_series, n_nodes - 1] shifts;
+  {
+    #include shared/generation.stan
+    int n_steps = n_nodes - 1;
+    matrix[n_series, n_days] own_log_r = log_r[series_region,  : ];
+    matrix[n_series, n_nodes] nodes = to_matrix(latent[latent_at], n_series, n_nodes) - node_fade;
+    matrix[n_series, n_seed_days] seeds = growing_seeds(nodes[ : , 1], own_log_r[ : , 1] / mean_lag(w), n_seed_days);
+    matrix[n_series, n_days + 2 * n_steps] steered = steered_renewal(
+      last_days(seeds, rows(w)), own_log_r, days(nodes, 2, n_nodes), w, step_edges, centred,
+      to_vector(step_variance), chance_variance, arriving, series_population, inv(immunity_days));
+    vector[n_series * n_steps] sizes = tail(to_vector(steered), n_series * n_steps);
+    vector[n_series * n_steps] v = shift_variance(sizes, to_vector(step_variance), chance_variance);
+    log_seed = nodes[ : , 1];
+    infections = append_col(seeds, days(steered, 1, n_days));
+    shifts = days(steered, n_days + 1, n_days + n_steps);
+    noise = ((to_vector(shifts) + v / 2) ./ sqrt(v))[noise_at];
+    log_slope = centred * (n_noise * log(mean_lag(w)) - sum(log(v[noise_at])) / 2);
   }
-  steered = steered_renewal(past, own_log_r, days(nodes, 2, n_nodes), w, step_edges, centred, scales,
-                            arriving, series_population, inv(immunity_days));
-  shifts = days(steered, n_days + 1, n_days + n_steps);
-  spread = shift_variance(tail(to_vector(steered), n_series * n_steps), scales[1], scales[2]);
-  noise = ((to_vector(shifts) + spread / 2) ./ sqrt(spread))[noise_at];
-  log_slope = centred * (n_noise * log(mean_lag(w)) - sum(log(spread[noise_at])) / 2);
-  infections = append_col(seeds, days(steered, 1, n_days));
+}
+model {
+  log_seed ~ each(prior_log_seed);
+  noise ~ std_normal();
+}
+generated quantities {
+  matrix[n_series, n_days] immunity_term = log(susceptible_after(days(infections, n_seed_days + 1, n_seed_days + n_days),
+                                                                 series_population, inv(immunity_days)));
+  matrix[n_series, n_days] chance_term = append_col(log_seed, shifts)[ : , day_node];
+  matrix[n_series, n_days] R = exp(log_r[series_region,  : ] + immunity_term);
 }

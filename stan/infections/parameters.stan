@@ -1,1 +1,2 @@
-vector[n_latent] latent; // the seeds and the noise, in the coordinates that the process samples best
+// The seeds and the noise, in the coordinates that the process samples best.
+vector[n_latent] latent; //: role = "nodes"

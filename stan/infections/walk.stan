@@ -2,6 +2,7 @@
 // `noise` once a period. The seed days count as infections, and stand before day 1.
 //! infections.generation = "weights"
 //! infections.noise = "walk"
+//! infections.roles.latent.role = "sizes"
 //! infections.priors.noise_sd = { family = "half_normal", sd = 0.15 }
 //! infections.priors.log_seed = { family = "normal", mean = 0, sd = 3 }
 matrix[n_series, n_seed_days + n_days] infections;
@@ -24,7 +25,7 @@ real log_slope;
   before = before .* rep_matrix(exp(log_seed), n_seed_days + n_still);
   steered = steered_renewal(last_days(before, rows(w)), own_log_r,
                             days(walk_levels(nodes, centred), 2, n_nodes), w, step_edges, centred,
-                            rep_vector(0, 0), rep_matrix(0, n_series, 0), rep_vector(0, 0), rep_vector(0, 0));
+                            rep_vector(0, 0), 0, rep_matrix(0, n_series, 0), rep_vector(0, 0), rep_vector(0, 0));
   walk = append_col(rep_vector(0, n_series), days(steered, n_moving + 1, n_moving + n_nodes - 1));
   noise = to_vector(daily_change(walk))[noise_at];
   log_slope = centred * n_noise * log(mean_lag(w));

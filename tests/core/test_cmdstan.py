@@ -23,7 +23,7 @@ from npistan._exchange.stan_csv import of_two_runs, read_chains
 from npistan._model.catalog import find_model, fitting_program
 from npistan._system import shipped
 from tests.cmdstan import installed, mock
-from tests.support import FILES, RELEASED, command, small_panel
+from tests.support import FILES, command, small_panel
 
 PROGRAM = Program("model {}")
 STUDY = {"model": "no-noise", "disease": "covid-19"}  # cheap to compile
@@ -63,15 +63,15 @@ def builds(tmp_path, monkeypatch):
 def test_cmdstans_compiler_accepts_every_stan_file(real, tmp_path):
     stan = shipped("stan")
     programs = [fitting_program(find_model(name)) for name in FILES]
-    paths = [*stan.glob("*.stan"), *(Path(__file__).parents[2] / "docs/models").glob("*.stan")]
+    paths = list((Path(__file__).parents[2] / "docs/models").glob("*.stan"))
     for program in programs:
-        paths.append(tmp_path / f"framed_{program.name}.stan")
-        paths[-1].write_text(framed_program(program).source)
+        for name, own in (("plain", program), ("framed", framed_program(program))):
+            paths.append(tmp_path / f"{name}_{program.name}.stan")
+            paths[-1].write_text(own.source)
     for path in paths:
         arguments = [real / "bin/stanc", f"--include-paths={stan}", f"--o={tmp_path}/x.hpp", path]
         run = subprocess.run(arguments, capture_output=True, text=True)
         assert (run.returncode, run.stderr) == (0, ""), path
-    programs += [find_model(str(path)).program for path in RELEASED]
     included = {Path(file) for program in programs for file, _ in program.origins}
     assert set(stan.rglob("*.stan")) - included == {
         stan / "functions/frame.stan",

@@ -18,7 +18,7 @@ from tests.models.reference import log_prior
 
 @functools.cache
 def stan(name):
-    source = "functions {\n#include shared/functions.stan\n}\nmodel {}"
+    source = "functions {\n#include stages/functions.stan\n}\nmodel {}"
     return stanli.Function(name, mir=stanli.stan_to_mir(source, [shipped("stan")]))
 
 
@@ -64,7 +64,7 @@ def test_generation_weights_are_gamma_at_any_spread(mean, log_ratio):
 
 
 def test_narrow_generation_weights_have_a_gradient():
-    source = """functions {\n#include shared/functions.stan\n} parameters { vector[2] x; }
+    source = """functions {\n#include stages/functions.stan\n} parameters { vector[2] x; }
         model { target += gamma_delay(x[1], x[2], 27)' * linspaced_vector(27, 1, 27); }"""
     model = stanli.Model(mir=stanli.stan_to_mir(source, [shipped("stan")]), data="{}")
     for x in itertools.product([1.6, 4.6, 12.5], [1.2, 0.6, 0.4, 0.2, 0.02]):
@@ -132,3 +132,35 @@ def test_the_default_prior_on_effects():
     row = encode(priors.AsymmetricLaplace(rate=10, asymmetry=0.5))
     np.testing.assert_allclose(quantile(row, [0.2, 0.5]), [0, 0.0940], atol=5e-5)
     assert stan("each_lpdf")(x=[0.1, -0.1], p=row) == pytest.approx(2 * np.log(4) - 0.5 - 2)
+
+
+@pytest.mark.parametrize(("population", "lost"), [(0, 0), (3000, 0), (3000, 0.02)])
+@pytest.mark.parametrize("centred", [0, 1])
+def test_the_fast_renewal_step_is_the_plain_one(population, lost, centred):
+    rng, edges = np.random.default_rng(0), [1, 8, 15, 22, 25]
+    past, w = rng.uniform(5, 20, (2, 9)), rng.dirichlet(np.ones(9))
+    log_r, imports = rng.normal(0.3, 0.2, (2, 24)), rng.uniform(0, 2, (2, 24))
+    fast = stan("steered_renewal")(
+        past=past,
+        log_r=log_r,
+        nodes=rng.normal(3 * centred, 0.2, (2, 4)),
+        w=w,
+        edges=edges,
+        centred=centred,
+        step_variance=np.zeros(0),
+        chance_variance=0.0,
+        imports=imports,
+        population=np.full(2 * bool(population), float(population)),
+        lost=np.full(int(bool(lost)), float(lost)),
+    )
+    for s in range(2):
+        r = np.exp(log_r[s] + np.repeat(fast[s, 24:28], np.diff(edges)))
+        plain = stan("plain_renewal")(
+            past=past[s],
+            r=r,
+            w=w,
+            arriving=imports[s],
+            population=1.0 * population,
+            lost=1.0 * lost,
+        )
+        np.testing.assert_allclose(fast[s, :24], plain, rtol=1e-10)

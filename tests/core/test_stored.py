@@ -1,5 +1,6 @@
 """What commit 9f469f4 stored opens whole, and gives the numbers that it gave then."""
 
+import shutil
 import tarfile
 from pathlib import Path
 
@@ -9,7 +10,11 @@ import pytest
 import xarray as xr
 
 import npistan
+from npistan._model import catalog, migration
 from npistan._model.setup import for_fitting, set_up
+from npistan._study import delay_maths
+from npistan._system import shipped
+from tests.support import prepared
 
 STORED = Path(__file__).parent / "format_1/general"
 
@@ -29,6 +34,45 @@ def test_a_general_fit_replays_and_forecasts(name):
     assert_replayed(fit.trajectories(2, forecast_days=10, seed=3), name)
     without = npistan.scenario(fit, remove="npi_a", forecast_days=10, draws=2, seed=3)
     assert_replayed(without.trajectories, f"{name}_scenario")
+
+
+def test_no_change_to_the_shipped_model_moves_a_stored_fit(tmp_path, monkeypatch):
+    study = npistan.study(STORED / "cases.csv", disease="influenza", approximate=True)
+    npistan.fit(study, daily_draws=2).save(tmp_path / "new.nc")
+    before, size = npistan.load(tmp_path / "new.nc").trajectories(), prepared(study).density.size
+
+    folder = shutil.copytree(shipped("stan"), tmp_path / "stan")
+    for name, old, new in [
+        ("drift", "smooth_spacing = 28", "smooth_spacing = 10"),
+        ("drift", "[21, 35]", "[7, 50]"),
+        ("share-drift", "share_spacing = 2", "share_spacing = 3"),
+        ("vaccination", "protection_lag = 14", "protection_lag = 3"),
+    ]:
+        path = folder / f"terms/{name}.stan"
+        assert old in path.read_text()
+        path.write_text(path.read_text().replace(old, new))
+    for module in (catalog, migration):
+        monkeypatch.setattr(module, "shipped", lambda _: folder)
+    monkeypatch.setattr(delay_maths, "_enough", lambda probabilities: 12)
+    catalog._model_of.cache_clear()
+
+    assert prepared(study).density.size != size
+    xr.testing.assert_identical(npistan.load(tmp_path / "new.nc").trajectories(), before)
+    old = npistan.load(STORED / "exact.nc")
+    assert_replayed(old.trajectories(2, forecast_days=10, seed=3), "exact")
+
+
+def test_general_has_the_density_that_it_was_released_with(tmp_path):
+    stored = npistan.load(STORED / "exact.nc")
+    (path := tmp_path / "released.stan").write_text(stored.tree.attrs["stan_source"])
+    old = prepared(stored.panel, model=path)
+    new = prepared(stored.panel, model="general")
+    rng, gaps = np.random.default_rng(0), []
+    for _ in range(3):
+        q = new.hints.start + ~new.hints.fixed * rng.normal(0, 0.02, new.density.size)
+        same = old.density.unconstrain(new.density.constrain(q))
+        gaps.append(new.density.gradient(q)[0] - old.density.gradient(same)[0])
+    assert np.ptp(gaps) < 1e-6
 
 
 def test_a_study_file_from_init_keeps_its_meaning():

@@ -103,7 +103,6 @@ def test_the_log_likelihood_is_scipys_for_the_trajectories(small_fit):
         "flaxman",
         "additive",
         "docs/models/poisson.stan",
-        "tests/models/released/renewal.stan",
     ],
 )
 def test_the_log_likelihood_is_that_of_the_program_that_was_sampled(model):

@@ -17,7 +17,7 @@ from npistan._cli import build
 from npistan._exchange import export
 from npistan._exchange.stan_csv import read_chains
 from tests.cmdstan import installed
-from tests.support import FILES, RELEASED, prepared, small_panel
+from tests.support import FILES, prepared, small_panel
 
 ROOT = Path(__file__).parents[2]
 COVID = {"model": "default", "disease": "covid-19"}
@@ -87,7 +87,7 @@ def test_an_export_has_the_models_density(model, tmp_path):
 
 
 @pytest.mark.full
-@pytest.mark.parametrize("model", [*FILES, *RELEASED, *sorted(ROOT.glob("docs/models/*.stan"))])
+@pytest.mark.parametrize("model", [*FILES, *sorted(ROOT.glob("docs/models/*.stan"))])
 def test_every_model_can_be_exported(model, tmp_path):
     check_export(tmp_path, model=str(model))
 

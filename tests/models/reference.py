@@ -42,12 +42,11 @@ def log_prior(prior, x, n_npis=1):
 class Reference:
     """``study`` has all its defaults filled in; ``lead`` days precede the panel.
 
-    ``early`` says whether the nodes of days long before any count are standardised noise, and
-    ``steered`` whether those of a random walk are the epidemic's size at the end of each step.
+    ``early`` says whether the nodes of days long before any count are standardised noise.
     """
 
-    def __init__(self, study, panel, family, lead, early=False, steered=False):
-        self.early, self.steered = early, steered
+    def __init__(self, study, panel, family, lead, early=False):
+        self.early = early
         self.study, self.panel, self.family, self.lead = study, panel, family, lead
         self.n_days = lead + len(panel.dates)
         self.active = panel.active[:, np.maximum(np.arange(self.n_days) - lead, 0)]
@@ -138,7 +137,7 @@ class Reference:
     def log_slope(self, p, s, days):
         if self.family == "autocorrelated-noise":
             return 0.5 * np.log(1 - p["rho"] ** 2)
-        if self.family == "random-walk" and self.steered:
+        if self.family == "random-walk":
             w = self.weights(p)
             lengths = np.diff(
                 [*days, min(days[-1] + self.study.options.walk_period, max(self.last) + 1)]

@@ -179,14 +179,14 @@ def test_backgrounds_follow_the_quiet_weeks_and_not_the_lowest():
     dates, active = pd.date_range("2021-01-04", periods=84), {"masks": daily * 0 + 0.5}
     panel = make_panel(list("abcd"), dates, {"cases": daily}, active)
     model = prepared(panel, model="general", options={"terms": {"incomplete_days": False}})
-    size = np.asarray(model.density.data["row_size"])
-    assert size / size[2] == pytest.approx([700, 700, 1, 100]) and size.prod() == pytest.approx(1)
+    quiet = 7 * np.ravel(model.density.data["quiet_count"])
+    assert quiet == pytest.approx([699, 699, 0, 99])
 
 
 def test_imports_level_off_by_the_positive_part_of_their_prior():
     priors = {"imports": npistan.priors.Normal(mean=0, sd=1)}
     data = prepared(small_panel(), model="general", priors=priors).density.data
-    assert data["import_bend"] == pytest.approx(6 * 0.6745, rel=1e-3)
+    assert data["usual_imports"] == pytest.approx(0.6745, rel=1e-3)
 
 
 def test_weeks_keep_the_total_and_leave_out_broken_ones():
@@ -215,7 +215,7 @@ def test_a_few_broken_weeks_have_the_means_that_all_days_would_give():
 
 def test_people_hear_only_of_earlier_counts():
     counts = np.array([[7.0, 14, np.nan, 0, np.nan, np.nan]])
-    np.testing.assert_allclose(recent(counts, np.ones((1, 6))), [[0, 7, 10.5, 10.5, 7, np.nan]])
+    np.testing.assert_allclose(recent(counts, np.ones((1, 6)), 7), [[0, 7, 10.5, 10.5, 7, np.nan]])
 
 
 @pytest.mark.parametrize(("reported", "lost"), [(np.ones(7), 0), (np.linspace(0.93, 0.07, 7), 7)])

@@ -1,7 +1,6 @@
 """Stan's log densities against the NumPy reference, with and without the frame."""
 
 import dataclasses
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,7 +15,6 @@ from tests.models.reference import Reference
 from tests.support import PUBLISHED_FILES, prepared, small_panel
 
 NOISY = ["default", "noisy-r", "autocorrelated-noise", "renewal", "random-walk"]
-FIRST_NOISY_R = Path(__file__).with_name("first-noisy-r.stan")  # as `new-model` once copied it
 FIXED_DELAYS = {
     "cases": [0.1, 0.2, 0.4, 0.3],
     "deaths": delays.Sum(
@@ -52,8 +50,7 @@ SETTINGS = {
 def reference_of(model):
     setup = model.setup
     family, early = setup.model.header.family, setup.model.header.early_nodes
-    is_steered = setup.model.header.contract > 1
-    return Reference(setup.study, setup.panel, family, model.grid.lead, early, is_steered)
+    return Reference(setup.study, setup.panel, family, model.grid.lead, early)
 
 
 def reference_density(model, q):
@@ -105,12 +102,6 @@ def test_models_of_one_outcome_match_numpy(model):
     one = prepared(small_panel(), model=model)
     assert one.setup.panel.outcomes == ["cases" if "cases" in model else "deaths"]
     assert_matches_reference(one, framed=False)
-
-
-@pytest.mark.parametrize("settings", SETTINGS)
-def test_a_copy_of_an_earlier_model_file_keeps_its_density(settings):
-    panel = small_panel(weekly="weekly" in settings)
-    assert_matches_reference(prepared(panel, model=FIRST_NOISY_R, **SETTINGS[settings]), True)
 
 
 @pytest.mark.parametrize("quiet_days", [(0, 0), (4, 3), (25, 0), (2, 30)])
@@ -184,7 +175,7 @@ def test_the_frames_log_slope_is_its_jacobian(changes):
 @pytest.mark.parametrize(
     "options", [{"lead_in": 0, "quiet_days": (3, 2)}, {"lead_in": 40}], ids=["quiet", "lead-in"]
 )
-@pytest.mark.parametrize("family", [*NOISY, FIRST_NOISY_R], ids=[*NOISY, "first noisy-r"])
+@pytest.mark.parametrize("family", NOISY)
 def test_the_references_slope_from_nodes_to_noise_is_the_true_jacobian(family, options):
     model = prepared(small_panel(regions=["a"]), model=family, outcomes=["deaths"], options=options)
     density, at = model.density, model.density.coordinates["latent"]
