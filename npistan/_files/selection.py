@@ -46,9 +46,12 @@ def _column(table: Table, name: str) -> str | None:
 def _named(table: Table) -> Table:
     found: dict[str, list[str]] = {}
     listed = names.role(table, "npi") or table.find(*several(table.options.columns.get("npi", ())))
-    for name, headers in table.options.columns.items():
-        if name in ("start", "end") and not listed:
+    edges = [table.find(*several(table.options.columns.get(edge, ()))) for edge in ("start", "end")]
+    intervals = not listed and all(edges) and names.role(table, "date") in (None, *edges)
+    for given, headers in table.options.columns.items():
+        if given in ("start", "end") and not (listed or intervals):
             continue
+        name = "date" if intervals and given in ("start", "end") else given
         for header in several(headers):
             if column := table.find(header):
                 if any(column in taken for taken in found.values()):
@@ -58,7 +61,7 @@ def _named(table: Table) -> Table:
                         f'{name}={header}").'
                     )
                 found.setdefault(name, []).append(column)
-                table.use("columns", f"{name}={header}")
+                table.use("columns", f"{given}={header}")
     table = table.named({columns[0]: name for name, columns in found.items() if len(columns) == 1})
     for name, columns in found.items():
         if len(columns) > 1:
@@ -68,6 +71,11 @@ def _named(table: Table) -> Table:
         new = {fold(label): (name, label) for name in labels for label in several(labels[name])}
         texts = {text: new[fold(text)] for text in table.labels(variable)[1] if fold(text) in new}
         for text, (name, label) in texts.items():
+            if name in table.options.add_columns and table.options.duplicates != "sum":
+                raise NpistanError(
+                    f"{table.name} has the parts of {name} in rows, not columns. To add them up, "
+                    "set the option duplicates to sum."
+                )
             table.use("columns", f"{name}={label}")
             table.note(f"read the rows whose {table.header(variable)} is {text} as {name}.")
         table = table.relabelled(variable, {text: name for text, (name, _) in texts.items()})

@@ -26,6 +26,10 @@ def test_two_letter_codes_are_regions_and_kinds_of_cases_are_not():
     panel = read(wide({"TX_total_cases": [0, 3, 8], "NM_total_cases": [0, 1, 1]}))
     assert panel.regions == ["TX", "NM"]
     equal(panel.counts[0], [[0, 3, 5], [0, 1, 0]])
+    states = {"TX_cases": [9, 3, 8], "NM_cases": [4, 1, 1], "total_cases": [13, 4, 9]}
+    panel = read(wide(states | {"TX_masks": [0, 1, 1], "NM_masks": [0, 0, 1]}))
+    assert (panel.regions, panel.npis) == (["TX", "NM"], ["masks"])
+    equal(panel.active[:, :, 0], [[0, 1, 1], [0, 0, 1]])
     kinds = wide({"male_cases": [5, 3, 8], "female_cases": [2, 9, 4]})
     assert "add_columns" in refusal(kinds, outcomes="cases")
 
@@ -94,6 +98,11 @@ def test_a_side_table_of_many_years():
     dataset = read(series([5, 3, 8], start="2019-12-31"), side=side).dataset
     equal(dataset["population"], [20190])
     equal(dataset["density"], [[19, 20, 20]])
+
+
+def test_a_population_that_changes_is_that_of_the_days_in_use():
+    table = series([5, 3, 8], population=[100, 200, 300])[::-1]
+    equal(read(table, start="2020-03-03").dataset["population"], [200])
 
 
 def test_a_months_tests_are_shared_among_its_days():

@@ -21,7 +21,9 @@ def routes(spacing, first, last):
     period = "month" if spacing == "monthly" else days[0]
     found = [
         ({"start_date": first, "end_date": last}, {}),
+        ({"date": first, "end_date": last}, {}),
         ({"a": first, "b": last}, {"columns": {"date": ["b", "a"]}}),
+        ({"a": first, "b": last}, {"columns": {"start": "a", "end": "b"}}),
         ({"date": first.strftime("%Y-%m-%d to ") + last.strftime("%Y-%m-%d")}, {}),
         ({"date": last, "cases_days": days}, {}),
         ({"date": first, "cases_days": days}, {"dated": "start"}),
@@ -152,6 +154,7 @@ def test_a_window_of_an_archive_of_forty_years(write):
     short = archive[archive["date"].between(*window.values())]
     wanted = read(short.assign(masks=[1] * 5 + [0] * 4))
     assert "options start and end" in refusal(archive)
+    assert "runs from 1984-01-01 to" in refusal(archive, start="2030-01-01")
     same(read(archive, changes, **window), wanted)
     same(read(archive.assign(cases=cases.cumsum()), changes, cumulative=True, **window), wanted)
     files = [write(archive[i : i + 700].to_csv(), f"{i}.csv") for i in (0, 700, 1400)]

@@ -111,4 +111,5 @@ def test_a_measurement_must_be_named_to_be_an_npi(header, repeat, write):
 def test_npis_that_are_shares_or_are_phased_in_need_no_naming():
     ramp, wearing = np.interp(range(40), [10, 24], [0, 1]), np.linspace(0.2, 0.8, 40)
     counts = table(waves(2), app=ramp, y=(ramp * 4).round() / 5, mask_wearing=wearing)
-    assert read(counts).npis == ["app", "y", "mask_wearing"]
+    counts = counts.assign(case_isolation=counts["y"])
+    assert read(counts).npis == ["app", "y", "mask_wearing", "case_isolation"]

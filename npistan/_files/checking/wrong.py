@@ -126,13 +126,15 @@ def check_npis(block: Block) -> None:
         known = ~np.isnan(values)
         fractions = values[(values > 0) & (values < 1)]
         observed = names.is_measure(name) or _OBSERVED.search(header)
-        if len(np.unique(fractions)) < (3 if observed else 6):
+        imposed, n_values = _INTERVENTION.search(header), len(np.unique(fractions))
+        if n_values < 3:
             continue
         steps = values - pick(values, before(known))
         # A weekly figure that is repeated in daily rows changes on one day in seven.
         moving = (np.abs(steps) > 0).sum() >= 0.12 * (~np.isnan(steps)).sum()
         phased = (values == 1).any() and len(fractions) < known.sum() / 2
-        if not phased and (observed or (moving and not _INTERVENTION.search(header))):
+        drifts = moving and not phased and n_values >= 6
+        if (observed and drifts) if imposed else (observed or drifts):
             raise NpistanError(
                 f"{block.name}: {name} lies from 0 to 1, but changes from row to row as a "
                 "measurement does. If it follows the epidemic, like the share of positive tests, "

@@ -1,5 +1,6 @@
 """Tables whose headers name regions: ``TX_cases``, or one NPI with a column for each region."""
 
+import itertools
 import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -52,8 +53,17 @@ def counts_in_headers(table: Table, headers: list[str]) -> Parts:
     bare = [place for place in places if place not in options.rename]
     if any(names.is_measure(place) or _NO_PLACE.search(names.words(place)) for place in bare):
         return {}
-    coded = all(re.fullmatch(r"[A-Z]{2}", place) for place in places)
-    return parts if len(places) > 1 and (coded or options.outcomes) else {}
+    codes = [place for place in places if place.lower() != "total"]
+    coded = len(codes) > 1 and all(re.fullmatch(r"[A-Z]{2}", place) for place in codes)
+    # A column total_cases beside TX_cases is their sum; any other column of counts is the count.
+    plain = set(names.outcome_columns(table).values())
+    if len(places) < 2 or plain - set(parts) or not (coded or (options.outcomes and not plain)):
+        return {}
+    for header, place in itertools.product(set(headers) - set(parts), sorted(places, key=len)):
+        own = re.escape(place)
+        if found := re.fullmatch(rf"{own}{_JOINT}(.+)|(.+?){_JOINT}{own}", header):
+            parts[header] = place, found[1] or found[2]
+    return {header: parts[header] for header in headers if header in parts}
 
 
 def regions_in_headers(table: Table, headers: list[str], counts: Block) -> Parts:

@@ -10,6 +10,7 @@ from npistan._files.roles.grid import Grid
 from npistan._files.tables import names
 from npistan._files.tables.cells import fold
 from npistan._files.tables.table import Table
+from npistan._files.values.dates import day_number
 from npistan._files.values.numbers import parse_number
 from npistan._panel.panel import BY_REGION
 
@@ -166,7 +167,13 @@ def _trait(grid: Grid, name: str, column: str) -> np.ndarray:
         return np.where(most > 0, most, np.nan)
     if differs.any():
         some = listing(np.array(grid.block.regions)[np.unique(grid.rows[differs])])
-        table.note(f"{name} changes within {some}; kept the first value.")
+        table.note(f"{name} changes within {some}; kept the first value of the days in use.")
+        days = grid.block.first + grid.cell % grid.block.n_days
+        start = day_number(table.options.start) if table.options.start else days.min()
+        order = np.lexsort((np.abs(days - start), days < start))
+        order = order[~np.isnan(cells[order])]
+        regions, firsts = np.unique(grid.rows[order], return_index=True)
+        values[regions] = cells[order][firsts]
     return values
 
 

@@ -75,9 +75,7 @@ def _regions_in_headers(
     headers = by_region.value_columns(table, date)
     if not counts:
         return by_region.regions_in_headers(table, headers, earlier[0])
-    if table.options.count_rows or names.outcome_columns(table):
-        return {}
-    return by_region.counts_in_headers(table, headers)
+    return {} if table.options.count_rows else by_region.counts_in_headers(table, headers)
 
 
 def _by_day(

@@ -15,7 +15,18 @@ from npistan._files.values.months import month_number
 from npistan._files.values.numbers import parse_number
 from npistan._files.values.weeks import CALENDARS, Week, parse_week
 
-YEAR_HEADERS = ("year", "mmwr_year", "iso_year", "epi_year", "jahr", "ano", "año", "annee", "année")
+YEAR_HEADERS = (
+    "year",
+    "mmwr_year",
+    "iso_year",
+    "epi_year",
+    "yr",
+    "jahr",
+    "ano",
+    "año",
+    "annee",
+    "année",
+)
 _STARTS = re.compile(r"start|begin|commenc|\bfrom\b|week of|\bw c\b|\bwc\b|first day|inicio|debut")
 _ENDS = re.compile(r"\bend|weekend|\bto\b|until|last day|\bw e\b")
 

@@ -53,6 +53,18 @@ def edge_pairs(table: Table) -> list[tuple[str, str]]:
     return [(c, ends[stem]) for stem, c in stems(_FIRST).items() if ends.get(stem, c) != c]
 
 
+def _other_edge(table: Table, column: str) -> tuple[str, str] | None:
+    """A plain ``date`` with its ``end_date`` or ``start_date``, if each date has its own."""
+    end, start = table.find("end_date", "date_end"), table.find("start_date", "date_start")
+    other = end or start
+    if (end and start) or other is None or table.header(column).lower() != "date":
+        return None
+    own = len(table.labels(other)[1]) == len(table.labels(column)[1]) > 1
+    if not (own and all_dates(table, other)):
+        return None
+    return (column, other) if end else (other, column)
+
+
 def from_first_and_last(table: Table, column: str) -> Table | None:
     """Rows with two columns of dates, or with both dates in one cell."""
     codes, texts = table.labels(column)
@@ -62,7 +74,7 @@ def from_first_and_last(table: Table, column: str) -> Table | None:
         table = table.holding(table.frame.assign(**{column: cells[:, 0]}))
         table = table.adding(LAST, cells[:, 1], table.header(column))
     pairs = [(column, LAST)] if LAST in table.headers else edge_pairs(table)
-    if (pair := next((pair for pair in pairs if column in pair), None)) is None:
+    if (pair := next((p for p in pairs if column in p), _other_edge(table, column))) is None:
         return None
     first, last = table.days(*pair)
     if (last <= first).all() and LAST in pair:

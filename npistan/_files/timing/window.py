@@ -15,9 +15,9 @@ MARGIN = 366  # Days kept on each side, for the total before the first count and
 
 def wanted(options: Data, first: float, last: float) -> tuple[int, int]:
     """The days from ``start`` to ``end``, which are ``first`` and ``last`` if not given."""
-    start = day_number(options.start) if options.start else first
-    end = day_number(options.end) if options.end else last
-    return int(min(start, end)), int(max(start, end))
+    end = day_number(options.end) if options.end else None
+    start = day_number(options.start) if options.start else min(first, last if end is None else end)
+    return int(start), int(max(start, last) if end is None else end)
 
 
 def with_margin(start: int, end: int) -> tuple[int, int]:
@@ -36,6 +36,9 @@ def in_window(table: Table, date: str, region: str, *, carried: bool) -> Table:
     start, end = wanted(table.options, days.min(), days.max())
     if max(days.max(), end) - min(days.min(), start) < MAX_DAYS - MARGIN:
         return table
+    for option, acts in (("start", start > days.min()), ("end", end < days.max())):
+        if acts and not carried:
+            table.use(option)
     return near(table, date, region, with_margin(start, end), carried=carried)
 
 
