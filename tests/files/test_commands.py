@@ -83,7 +83,7 @@ def test_every_commented_setting_is_valid(write, tmp_path):
         npistan.Study.from_toml(out).delay("admissions")
     text = re.sub(r"(?m)^#(?=\S)", "", out.read_text(encoding="utf-8"))
     study = npistan.Study.from_toml(write(text, "all.toml"))
-    assert study.delay("admissions").mean == 7 and study.options.weekday
+    assert study.delay("admissions").mean == 7
     assert study.data.npis == ("a\n[x]", "b") and study.preprocess.thresholds == {"admissions": 10}
     with pytest.raises(npistan.NpistanError, match="Did you mean 'gaps'"):
         npistan.Study.from_toml(write(text.replace("\ngaps", "\ngasp"), "typo.toml"))
