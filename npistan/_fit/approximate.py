@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from npistan._engine.laplace.approximation import MOST_ERROR
+from npistan._engine.laplace.approximation import MAX_ERROR
 from npistan._errors import listing
 from npistan._fit.diagnostics import Verdict
 from npistan._model.catalog import find_model
@@ -45,8 +45,8 @@ def sampler_notes(study: Study) -> list[str]:
 
 def judge_error(error: float, if_infinite: str) -> Verdict:
     """``error`` is the diagnostic for the effects, in posterior standard deviations."""
-    size = f"the effects may be off by about {error:.2f} posterior sds (limit {MOST_ERROR})"
-    if error <= MOST_ERROR:
+    size = f"the effects may be off by about {error:.2f} posterior sds (limit {MAX_ERROR})"
+    if error <= MAX_ERROR:
         return Verdict(
             [],
             0.0,

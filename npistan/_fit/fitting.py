@@ -8,7 +8,6 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from npistan import _memory
@@ -44,9 +43,11 @@ from npistan._system import available_cores
 
 MOST_VALUES_AT_ONCE = 1_500_000  # draws times parameters in one batch, which bounds the memory
 HOPELESS = 0.5  # the share of divergent transitions at which a run is given up
-LONGEST_FIRST_BATCH, TRIAL_BATCH = 350, 100  # draws: a long run is tried out first
+LONGEST_BATCH = 50  # draws a chain, so that a divergence is seen before many are wasted
+MOST_RESTARTS = 3
+GROWTH = 1.25  # of the draws, from one check of convergence to the next
 SLOW_MIXING = 0.15  # effective draws of the slowest effect, per draw
-FAIR_TRIAL = 1 / 3  # of the most draws. With paths, a run that is too slow by then stays so
+FAIR_TRIAL = 1 / 3  # of the most draws. A run that is too slow by then stays so
 log = logging.getLogger("npistan")
 
 
@@ -158,9 +159,8 @@ def _approximately(
     source = Approximation(density, hints(setup, grid, density), sampler, JUDGED, is_brief)
     while left := _first_draws(sampler) - draws.length:
         draws.add(*source.draw(min(left, _batch(density, sampler))))
-    draws.notes += source.notes
     error = source.error(JUDGED)
-    attrs = {"engine": "a nested Laplace approximation", "framed": int(source.framed)}
+    attrs = {"engine": "a nested Laplace approximation", "framed": 1}
     attrs |= {"approximate": 1, "approximation_error": error}
     return draws, judge_error(error, source.problem), attrs
 
@@ -182,16 +182,13 @@ def _sample(
     """A set number of draws, or as many as it takes to converge."""
     sampler = setup.study.sampler
     draws, daily = Collected(setup, grid, density), DailyMixing(density)
-    wanted, restarts = _first_draws(sampler), 0
-    batch = _batch(density, sampler)
+    wanted, restarts, lengthened_at = _first_draws(sampler), 0, 0
+    batch = min(_batch(density, sampler), LONGEST_BATCH)
     while True:
-        may_restart = not sampler.draws and restarts < chains.most_restarts
+        may_restart = not sampler.draws and restarts < MOST_RESTARTS
         while draws.length < wanted and not (may_restart and draws.divergences):
             left = wanted - draws.length
-            size = math.ceil(left / math.ceil(left / batch))
-            if not draws.length and size > LONGEST_FIRST_BATCH:
-                size = TRIAL_BATCH
-            points, stats = chains.draw(size)
+            points, stats = chains.draw(math.ceil(left / math.ceil(left / batch)))
             draws.add(points, stats)
             daily.add(points)
             del points  # memory peaks during the next batch
@@ -203,9 +200,9 @@ def _sample(
             log.info(
                 "%d transitions diverged: starting again with shorter steps", draws.divergences
             )
-            chains.shorten_steps()
+            chains.readapt()
             draws, daily = Collected(setup, grid, density), DailyMixing(density)
-            wanted, restarts = _first_draws(sampler), restarts + 1
+            wanted, restarts, lengthened_at = _first_draws(sampler), restarts + 1, 0
             share = Fraction(chains.step_share).limit_denominator()
             draws.notes.append(f"Sampled with steps {share} as long, after divergences.")
             continue
@@ -216,13 +213,14 @@ def _sample(
             return draws, verdict
         lowest = table.loc[table["is_effect"], "ess_bulk"].min()
         used = wanted / sampler.max_draws
-        if chains.follows_paths and used >= FAIR_TRIAL and lowest < used * sampler.min_ess:
+        if used >= FAIR_TRIAL and lowest < used * sampler.min_ess:
             draws.notes.append(
                 f"Stopped after {wanted} draws a chain: at this rate sampler.max_draws "
                 f"({sampler.max_draws}) would not be enough."
             )
             log.warning("%s", draws.notes[-1])
             return draws, verdict
-        if lowest < SLOW_MIXING * wanted * sampler.chains:
+        if lowest < SLOW_MIXING * wanted * sampler.chains and wanted >= 2 * lengthened_at:
             chains.lengthen_trajectories()
-        wanted = min(math.ceil(wanted * np.clip(verdict.shortfall, 1.25, 1.6)), sampler.max_draws)
+            lengthened_at = wanted
+        wanted = min(math.ceil(GROWTH * wanted), sampler.max_draws)

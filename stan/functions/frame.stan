@@ -1,7 +1,7 @@
 /*
- * The frame: a change of variables under which the posterior is close to a
- * standard normal. npistan computes it from the model and wraps it around the
- * model's parameters, so model files do not mention it. Any frame leaves the
+ * The frame: a transport map under which the posterior is close to a standard
+ * normal. npistan computes it from the model and wraps it around the model's
+ * parameters, so model files do not mention it. Any such map leaves the
  * posterior exact; a poor one only makes sampling slow. See docs/frame.md.
  */
 
@@ -11,10 +11,10 @@ real frame_bend(real z, real width, real depth) {
 }
 
 /**
- * The shared parameters' change after bending, and then its log Jacobian.
+ * The hyperparameters' change after bending, and then its log Jacobian.
  *
  * @param curve For each kink: z at the centre, the bend's width and its depth
- * @param follow By shared parameter and kink: how far it moves with the bend
+ * @param follow By hyperparameter and kink: how far it moves with the bend
  */
 vector frame_round_kinks(vector change, data array[] int at, data matrix curve,
                          data matrix follow) {
@@ -30,25 +30,25 @@ vector frame_round_kinks(vector change, data array[] int at, data matrix curve,
 }
 
 /**
- * The displacement from the centre, and then `n_spare` entries, of which those
- * that no step uses are 0. The shared parameters come first; the rest follow a
- * power of them. Step k overwrites shape[k, 2] entries of x, from entry
+ * The displacement from the centre, and then `n_spare` zeros.
+ * The hyperparameters come first; the latent field follows a power of
+ * them. Step k overwrites shape[k, 2] entries of x, from entry
  * shape[k, 1] on, with a matrix times shape[k, 3] other entries. The matrices
  * and the lists of inputs lie end to end, from shape[k, 4] and shape[k, 5].
  */
-vector frame_steps(vector raw, vector shared, vector followed, data int n_spare,
+vector frame_steps(vector white, vector hyper, vector followed, data int n_spare,
                    data array[,] int shape, data vector weights,
                    data array[] int inputs) {
-  vector[rows(raw) + n_spare] x = rep_vector(0, rows(raw) + n_spare);
-  x[1 : rows(raw)] = raw;
-  x[1 : rows(shared)] = followed;
+  vector[rows(white) + n_spare] x = rep_vector(0, rows(white) + n_spare);
+  x[1 : rows(white)] = white;
+  x[1 : rows(hyper)] = followed;
   for (k in 1 : size(shape)) {
     int n = shape[k, 2];
     int m = shape[k, 3];
     x[shape[k, 1] : (shape[k, 1] + n - 1)] = to_matrix(segment(weights, shape[k, 4], n * m), n, m)
       * x[inputs[shape[k, 5] : (shape[k, 5] + m - 1)]];
   }
-  x[1 : rows(shared)] = shared;
+  x[1 : rows(hyper)] = hyper;
   return x;
 }
 

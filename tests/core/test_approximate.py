@@ -80,7 +80,7 @@ def test_the_draws_follow_the_ess_that_is_asked_for(min_ess, draws):
 
 
 def test_a_failed_diagnostic_exits_with_3(tmp_path, monkeypatch):
-    monkeypatch.setattr(approximate, "MOST_ERROR", 0.0)
+    monkeypatch.setattr(approximate, "MAX_ERROR", 0.0)
     tiny_study().to_toml(tmp_path / "study.toml")
     arguments = ["fit", str(tmp_path / "study.toml"), "--approximate", "--out", str(tmp_path)]
     result = CliRunner().invoke(build(), arguments)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from npistan._engine.laplace.approximation import MOST_ERROR, Approximation
-from npistan._engine.preconditioning.framing import Framing
+from npistan._engine.laplace.approximation import MAX_ERROR, Approximation
+from npistan._engine.preconditioning.preconditioner import Preconditioner
 from npistan._engine.preconditioning.structure import Hints
 from npistan._engine.stan.density import Density
 from npistan._engine.stan.program import Program
@@ -17,14 +17,14 @@ Y = np.random.default_rng(0).normal(0, 1, N)
 Y += 0.1 - Y.mean()
 
 
-def approximation(parameters, model, start, last=N, power=0, path=0, judged=(), **settings):
+def approximation(parameters, model, start, last=N, power=0, process=0, judged=(), **settings):
     """``x`` has one group for each element, and follows the given parameters."""
     source = f"""data {{ vector[{N}] y; }}
     parameters {{ {parameters} vector[{N}] x; }} model {{ {model} }}"""
     density = Density(Program(source), {"y": Y})
     hints = Hints.of(np.r_[start, np.zeros(N)])
     hints.group[len(start) :] = np.arange(N) % last
-    hints.part[len(start) :], hints.power[0] = path, power
+    hints.part[len(start) :], hints.power[0] = process, power
     return Approximation(density, hints, Sampler(**settings), judged)
 
 
@@ -56,7 +56,7 @@ def test_an_effect_keeps_its_prior_and_a_scale_is_integrated_over(bound, stateme
         levels = [0.025, 0.25, 0.5, 0.75, 0.975]
         exact = np.interp(levels, weights.cumsum() / weights.sum(), grid)
         np.testing.assert_allclose(np.quantile(own, levels), exact, atol=0.04 * np.ptp(exact))
-    assert fit.error(["effect"]) < MOST_ERROR
+    assert fit.error(["effect"]) < MAX_ERROR
     np.testing.assert_allclose(points[:, 2:].mean(axis=0), 0.91 * Y, atol=0.08)
     assert points[:, 2:].std(axis=0).mean() == pytest.approx(0.285, rel=0.05)
 
@@ -64,7 +64,7 @@ def test_an_effect_keeps_its_prior_and_a_scale_is_integrated_over(bound, stateme
 def test_an_effect_that_acts_through_far_from_normal_blocks_is_rejected():
     model = "a ~ std_normal(); x ~ std_normal(); y ~ normal(a + x + sin(3 * x), 0.3);"
     fit = approximation("real a;", model, [0.0])
-    assert fit.error(["a"]) > MOST_ERROR
+    assert fit.error(["a"]) > MAX_ERROR
     assert fit.error(["x"]) == fit.error(["a", "absent"]) and np.isnan(fit.errors[1:]).all()
 
 
@@ -76,7 +76,7 @@ def beside_a_path(above=5, below=20, seen=0.2, noise=0.3):
         "sd ~ lognormal(0, 0.1); x ~ normal(0, sd); y ~ normal(x, 0.3);",
         [0.1, 0],
         last=5,
-        path=1,
+        process=1,
     )
     a = np.linspace(-1, 4, 5000)
     mass = np.exp(-np.maximum(above * a, -below * a) - ((a - seen) / noise) ** 2 / 2)
@@ -88,22 +88,22 @@ def beside_a_path(above=5, below=20, seen=0.2, noise=0.3):
     "case",
     [(5, 20, 0.2, 0.3), (2, 40, -0.2, 0.6), (5, 20, 0, 5), (5, 20, 0, 0.03), (5, 20, 0.5, 0.05)],
 )
-def test_beside_a_path_an_effect_keeps_the_kink_of_its_prior(case):
+def test_beside_a_process_an_effect_keeps_the_kink_of_its_prior(case):
     fit, mean, sd = beside_a_path(*case)
     drawn = fit.draw(1000)[0][..., 0]
-    assert fit.error(["a"]) < MOST_ERROR
+    assert fit.error(["a"]) < MAX_ERROR
     assert drawn.mean() == pytest.approx(mean, abs=0.25 * sd)
     assert drawn.std() == pytest.approx(sd, rel=0.2)
 
 
-def test_a_frame_that_is_pulled_far_from_its_summit_follows(monkeypatch):
-    assert beside_a_path()[0].error(["a"]) < MOST_ERROR
-    monkeypatch.setattr("npistan._engine.laplace.approximation.MOST_PASSES", 1)
-    assert beside_a_path()[0].error(["a"]) > MOST_ERROR
+def test_a_map_that_is_pulled_far_from_its_marginal_mode_follows(monkeypatch):
+    assert beside_a_path()[0].error(["a"]) < MAX_ERROR
+    monkeypatch.setattr("npistan._engine.laplace.approximation.MAX_ROUNDS", 1)
+    assert beside_a_path()[0].error(["a"]) > MAX_ERROR
 
 
-def test_a_summit_that_is_not_reached_fails_and_is_named(monkeypatch):
-    monkeypatch.setattr("npistan._engine.preconditioning.summit.MOST_HESSIANS", 1)
+def test_a_marginal_mode_that_is_not_reached_fails_and_is_named(monkeypatch):
+    monkeypatch.setattr("npistan._engine.preconditioning.marginal_mode.MAX_HESSIANS", 1)
     fit = beside_a_path()[0]
     assert fit.error(["a"]) == np.inf and "scales did not settle" in fit.problem
     assert np.isfinite(fit.draw(5)[0]).all()
@@ -112,21 +112,35 @@ def test_a_summit_that_is_not_reached_fails_and_is_named(monkeypatch):
 def test_a_posterior_far_wider_than_the_first_guess_is_found():
     fit = approximation("real a;", "a ~ normal(0, 3); x ~ normal(a, 1);", [0.0])
     assert fit.draw(500)[0][..., 0].std() == pytest.approx(3, rel=0.1)
-    assert fit.error(["a"]) < MOST_ERROR
+    assert fit.error(["a"]) < MAX_ERROR
 
 
 def test_a_pass_that_goes_astray_leaves_one_that_found_the_effects_in_place(monkeypatch):
     def astray(*_):
         raise ArithmeticError("astray")
 
-    monkeypatch.setattr(Framing, "move_shared", astray)
-    monkeypatch.setattr("npistan._engine.laplace.approximation.MOST_UNJUDGED", 0)
+    monkeypatch.setattr(Preconditioner, "move_to", astray)
     model = "a ~ normal(1, 0.1); b ~ normal(0, 30); x ~ std_normal();"
     fit = approximation("real a, b;", model, [1.0, 0.0], judged=["a"])
     assert fit.draw(500)[0][..., 0].std() == pytest.approx(0.1, rel=0.1)
     assert fit.error(["a"]) < 0.1 < fit.error(["b"])
     with pytest.raises(NpistanError, match="astray"):
         approximation("real a, b;", model, [1.0, 0.0], judged=["b"])
+
+
+def test_a_result_far_outside_the_probes_counts_against_what_is_correlated_with_it(monkeypatch):
+    def errors(model):
+        return approximation("real a, b;", f"{model} x ~ std_normal();", [0.0, 0.0]).errors[:2]
+
+    def with_b_astray(self):
+        unexplained, shift, widening, mean = nested_pass(self)
+        return unexplained, shift + np.array([0, 5]), widening, mean
+
+    nested_pass = Approximation._nested_pass
+    monkeypatch.setattr(Approximation, "_nested_pass", with_b_astray)
+    apart = errors("b ~ normal(0, 0.1); a ~ normal(0, 0.1);")
+    assert apart[0] < MAX_ERROR < apart[1]
+    assert errors("b ~ normal(0, 0.1); a ~ normal(b / 2, 0.1);")[0] > MAX_ERROR
 
 
 def test_it_is_seeded_draws_like_chains_and_takes_any_declaration(caplog):
@@ -141,12 +155,12 @@ def test_it_is_seeded_draws_like_chains_and_takes_any_declaration(caplog):
     assert caplog.messages == [f"Approximating the posterior of {N + 2} parameters"] * 3
 
 
-def test_without_shared_parameters_it_is_the_blocks_own_normal():
+def test_without_hyperparameters_it_is_the_blocks_own_normal():
     fit = approximation("", "x ~ normal(y, 2);", [], last=5)
     gaps = fit.draw(100)[0] - Y
     assert (gaps.mean(), gaps.std()) == pytest.approx((0, 2), abs=0.05) and fit.error(["x"]) == 0
 
 
 def test_a_model_that_cannot_be_approximated_is_refused():
-    with pytest.raises(NpistanError, match=r"more than 300 shared.*without --approximate"):
+    with pytest.raises(NpistanError, match=r"more than 300 hyperparameters.*without --approximate"):
         approximation("vector[400] a;", "a ~ std_normal(); x ~ std_normal();", np.zeros(400))

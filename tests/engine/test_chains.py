@@ -48,15 +48,30 @@ def test_notes_and_progress_use_the_users_words(caplog):
     assert "Preparing" in said and "frame" not in said
 
 
-def test_shorter_steps_start_from_where_the_warm_up_ended():
+def test_after_divergences_only_the_chains_that_had_them_go_back(monkeypatch):
     chains = chains_of("real x;", "x ~ std_normal();", max_depth=1)
+    start, run = chains.draw(5)[0][:, -1, 0], Chains._run
 
-    def start_of_a_run_that_hardly_moves():
-        for _ in range(20):
-            chains.shorten_steps()
-        return chains.draw(1)[0]
+    def with_a_divergence(self, *arguments):
+        result = run(self, *arguments)
+        result.stats["diverging"][1, 3] = 1
+        return result
 
-    step, first = chains._step_size, start_of_a_run_that_hardly_moves()
-    chains._step_size = step
-    assert np.abs(chains.draw(50)[0][:, -1:] - first).max() > 0.5
-    np.testing.assert_allclose(start_of_a_run_that_hardly_moves(), first, atol=1e-4)
+    monkeypatch.setattr(Chains, "_run", with_a_divergence)
+    points = chains.draw(50)[0][..., 0]
+    assert sorted(chains._diverged[:, 0]) == sorted({*points[1, 2:4]})
+    monkeypatch.undo()
+    chains._step_size = 1e-7  # so that they stay where they start again
+    chains.readapt()
+    wanted = np.where(np.arange(4) == 1, start, points[:, -1])
+    assert abs(start[1] - points[1, -1]) > 0.01
+    np.testing.assert_allclose(chains.draw(1)[0][:, 0, 0], wanted, atol=1e-4)
+
+
+@pytest.mark.parametrize(("frame", "shares"), [(True, [0.8, 0.4]), (False, [0.5, 0.25])])
+def test_steps_are_halved_unless_a_first_refit_can_help(frame, shares):
+    chains = chains_of("real x;", "x ~ std_normal();", frame=frame)
+    first = chains.draw(20)[1]["step_size"][0, 0]
+    for share in shares:
+        chains.readapt()
+        np.testing.assert_allclose(chains.draw(20)[1]["step_size"], share * first)

@@ -1,4 +1,4 @@
-"""A normal path and its scale, where the frame can be exact; and the frame's map, both ways."""
+"""A normal process and its scale, where the map can be exact; and the map's map, both ways."""
 
 from dataclasses import replace
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from npistan._engine.preconditioning.framed import frame_data, framed_program
-from npistan._engine.preconditioning.framing import Framing
+from npistan._engine.preconditioning.framing import precondition
 from npistan._engine.preconditioning.structure import Hints
 from npistan._engine.sampling.chains import Chains
 from npistan._engine.stan.density import Density
@@ -31,71 +31,75 @@ def model():
     density = Density(Program(SOURCE), {"y": Y, "noise": NOISE})
     hints = Hints.of(np.r_[-1.0, np.zeros(30)])
     hints.group[1:], hints.part[1:] = np.repeat(np.arange(3), 10), 1
-    return density, hints, Framing(density.gradient, hints, ~hints.fixed, np.random.default_rng(0))
+    return (
+        density,
+        hints,
+        precondition(density.gradient, hints, ~hints.fixed, np.random.default_rng(0)),
+    )
 
 
 @pytest.fixture(scope="module", params=[0.5, -0.5], ids=["wall above", "wall below"])
-def frame(model, request):
+def transport(model, request):
     """With every bend, and with short steps."""
     plain = replace(model[2].finished(), power=np.array([request.param]))
-    return plain.with_plateaus().at_speed(np.linspace(0.5, 1.5, 31))
+    return plain.with_plateaus().scaled(np.linspace(0.5, 1.5, 31))
 
 
 @pytest.mark.parametrize("change", [-3, -1, 1.5])
-def test_the_path_has_its_exact_spread_and_mean_far_from_the_centre(model, change):
+def test_the_process_has_its_exact_spread_and_mean_far_from_the_centre(model, change):
     density, hints, _ = model
-    framing = Framing(density.gradient, hints, ~hints.fixed, np.random.default_rng(0))
-    framing.move_shared(np.array([-1.5]))
-    frame = replace(framing.frame, root=np.eye(1))
-    frame = replace(frame, slopes=0 * frame.slopes, log_spread=0 * frame.log_spread)
-    points = frame.points(np.r_[np.full((1, 31), change), np.eye(30, 31)])
+    framing = precondition(density.gradient, hints, ~hints.fixed, np.random.default_rng(0))
+    framing.move_to(np.array([-1.5]))
+    transport = replace(framing.transport, root=np.eye(1))
+    transport = replace(transport, slopes=0 * transport.slopes, log_spread=0 * transport.log_spread)
+    points = transport.points(np.r_[np.full((1, 31), change), np.eye(30, 31)])
     variance = 1 / (np.exp(-2 * points[0, 0]) + NOISE**-2)
     root = points[1:, :-1] - points[1:, -1:]
     np.testing.assert_allclose((root**2).sum(axis=1), variance, rtol=0.05)
     assert (np.abs(points[1:, -1] - variance * Y / NOISE**2) < 0.2 * np.sqrt(variance)).all()
 
 
-def test_a_scale_that_multiplies_its_path_has_no_funnel(model):
+def test_a_scale_that_multiplies_its_process_has_no_funnel(model):
     source = SOURCE.replace("0, exp(log_scale)", "0, 1").replace("(x,", "(exp(log_scale) * x,")
     density, hints = Density(Program(source), {"y": Y, "noise": NOISE}), model[1]
-    framing = Framing(density.gradient, hints, ~hints.fixed, np.random.default_rng(0))
-    assert len(framing.frame.funnels.at) == 0 and len(model[2].frame.funnels.at) == 30
+    framing = precondition(density.gradient, hints, ~hints.fixed, np.random.default_rng(0))
+    assert len(framing.transport.funnels.at) == 0 and len(model[2].transport.funnels.at) == 30
 
 
-def test_raw_undoes_points(frame):
-    raw = np.random.default_rng(1).normal(size=(31, 5))
-    np.testing.assert_allclose(frame.raw(frame.points(raw)), raw, atol=1e-8)
+def test_whiten_undoes_points(transport):
+    white = np.random.default_rng(1).normal(size=(31, 5))
+    np.testing.assert_allclose(transport.whiten(transport.points(white)), white, atol=1e-8)
 
 
-def test_the_log_slope_is_the_jacobian(frame):
-    nudges, gaps, slopes = 1e-6 * np.eye(31), [], []
-    for raw in np.random.default_rng(2).normal(size=(5, 31, 1)):
-        jacobian = (frame.points(raw + nudges) - frame.points(raw - nudges)) / 2e-6
-        slopes.append(frame.log_slope(raw)[0])
+def test_the_log_slope_is_the_jacobian(transport):
+    offsets, gaps, slopes = 1e-6 * np.eye(31), [], []
+    for white in np.random.default_rng(2).normal(size=(5, 31, 1)):
+        jacobian = (transport.points(white + offsets) - transport.points(white - offsets)) / 2e-6
+        slopes.append(transport.log_slope(white)[0])
         gaps.append(np.linalg.slogdet(jacobian)[1] - slopes[-1])
     assert np.ptp(gaps) < 1e-5 < 0.1 < np.ptp(slopes)
 
 
-def test_stan_and_python_agree_on_the_framed_gradient(model, frame):
+def test_stan_and_python_agree_on_the_framed_gradient(model, transport):
     density, hints, _ = model
     framed = Density(
-        framed_program(density.program), density.data | frame_data(density, frame, hints)
+        framed_program(density.program), density.data | frame_data(density, transport, hints)
     )
-    for raw in np.random.default_rng(3).normal(size=(5, 31, 1)):
-        slope = density.gradient(frame.points(raw)[:, 0])[1]
-        own = frame.raw_gradient(slope[:, None], raw)[0][:, 0]
-        np.testing.assert_allclose(framed.gradient(raw[:, 0])[1], own, atol=1e-6)
+    for white in np.random.default_rng(3).normal(size=(5, 31, 1)):
+        slope = density.gradient(transport.points(white)[:, 0])[1]
+        own = transport.white_gradient(slope[:, None], white)[0][:, 0]
+        np.testing.assert_allclose(framed.gradient(white[:, 0])[1], own, atol=1e-6)
 
 
-@pytest.mark.parametrize("mended", [False, True])
-def test_the_posterior_is_exact(model, mended):
+@pytest.mark.parametrize("is_readapted", [False, True])
+def test_the_posterior_is_exact(model, is_readapted):
     logs = np.linspace(-7, 2, 2000)
     variance = np.exp(2 * logs[:, None]) + NOISE**2
     weights = np.exp(-((logs + 1) ** 2 + (np.log(variance) + Y**2 / variance).sum(axis=1)) / 2)
     chains = Chains(*model[:2], Sampler(), cores=1)
-    if mended:
+    if is_readapted:
         chains.draw(50)
-        chains.shorten_steps()
+        chains.readapt()
     points, stats = chains.draw(1500)
     below = np.interp(np.quantile(points[..., 0], [0.025, 0.5, 0.975]), logs, weights.cumsum())
     assert (np.abs(below / weights.sum() - [0.025, 0.5, 0.975]) < [0.012, 0.04, 0.012]).all()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from npistan._engine.preconditioning.framed import frame_data, framed_program
-from npistan._engine.preconditioning.framing import Framing
+from npistan._engine.preconditioning.framing import precondition
 from npistan._engine.preconditioning.structure import Hints
 from npistan._engine.sampling.chains import Chains
 from npistan._engine.stan.density import Density
@@ -24,8 +24,8 @@ model {
 @pytest.fixture(scope="module")
 def model():
     density, hints = Density(Program(SOURCE), {}), Hints.of(np.full(4, 0.05))
-    framing = Framing(density.gradient, hints, ~hints.fixed, np.random.default_rng(0))
-    data = frame_data(density, framing.frame, hints)
+    framing = precondition(density.gradient, hints, ~hints.fixed, np.random.default_rng(0))
+    data = frame_data(density, framing.transport, hints)
     return density, hints, framing, Density(framed_program(density.program), data)
 
 
@@ -34,31 +34,33 @@ def test_the_kinks_are_found_from_the_gradient(model):
 
 
 def test_the_log_slope_is_the_jacobian_and_the_centre_stays(model):
-    frame, nudges = model[2].frame, 1e-6 * np.eye(4)
-    np.testing.assert_allclose(frame.points(np.zeros((4, 1)))[:, 0], frame.centre)
+    transport, offsets = model[2].transport, 1e-6 * np.eye(4)
+    np.testing.assert_allclose(transport.points(np.zeros((4, 1)))[:, 0], transport.centre)
     gaps, slopes = [], []
-    for raw in np.random.default_rng(1).normal(size=(5, 4, 1)):
-        jacobian = (frame.points(raw + nudges) - frame.points(raw - nudges)) / 2e-6
-        slopes.append(frame.log_slope(raw)[0])
+    for white in np.random.default_rng(1).normal(size=(5, 4, 1)):
+        jacobian = (transport.points(white + offsets) - transport.points(white - offsets)) / 2e-6
+        slopes.append(transport.log_slope(white)[0])
         gaps.append(np.linalg.slogdet(jacobian)[1] - slopes[-1])
     assert np.ptp(gaps) < 1e-6 < 0.1 < np.ptp(slopes)
 
 
 def test_stan_and_python_agree_on_the_framed_gradient(model):
     density, _, framing, framed = model
-    for raw in np.random.default_rng(2).normal(size=(5, 4, 1)):
-        slope = density.gradient(framing.frame.points(raw)[:, 0])[1]
-        own = framing.frame.raw_gradient(slope[:, None], raw)[0][:, 0]
-        np.testing.assert_allclose(framed.gradient(raw[:, 0])[1], own, atol=1e-6)
+    for white in np.random.default_rng(2).normal(size=(5, 4, 1)):
+        slope = density.gradient(framing.transport.points(white)[:, 0])[1]
+        own = framing.transport.white_gradient(slope[:, None], white)[0][:, 0]
+        np.testing.assert_allclose(framed.gradient(white[:, 0])[1], own, atol=1e-6)
 
 
 def test_the_framed_gradient_has_no_jump(model):
     density, _, framing, framed = model
-    raw = np.outer(np.linalg.solve(framing.frame.root, [0, 1, -2, 1]), np.linspace(-0.2, 0.2, 2000))
-    points = framing.frame.points(raw).T
+    white = np.outer(
+        np.linalg.solve(framing.transport.root, [0, 1, -2, 1]), np.linspace(-0.2, 0.2, 2000)
+    )
+    points = framing.transport.points(white).T
     assert (np.ptp(np.sign(points[:, 1:]), axis=0) == 2).all()  # the line crosses every kink
-    plain = np.array([density.gradient(q)[1] for q in points]) @ framing.frame.root
-    bent = np.array([framed.gradient(own)[1] for own in raw.T])
+    plain = np.array([density.gradient(q)[1] for q in points]) @ framing.transport.root
+    bent = np.array([framed.gradient(own)[1] for own in white.T])
     assert np.abs(np.diff(bent, axis=0)).max() < 0.05 * np.abs(np.diff(plain, axis=0)).max()
 
 

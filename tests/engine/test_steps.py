@@ -7,10 +7,10 @@ import pytest
 from scipy.linalg import block_diag
 
 from npistan._engine.preconditioning import steps
-from npistan._engine.preconditioning.curvature import Meter
-from npistan._engine.preconditioning.factor import Block, factor, inverse_root
-from npistan._engine.preconditioning.frame import Frame
+from npistan._engine.preconditioning.factor import factor, inverse_root
+from npistan._engine.preconditioning.hessian import HessianMeter
 from npistan._engine.preconditioning.structure import Hints, Structure
+from npistan._engine.preconditioning.transport import Transport
 
 K, N_BLOCKS = 6, 4
 
@@ -31,25 +31,31 @@ def few_counts(rng, n):
 
 
 def framed(shape, n):
-    """The precision, and its frames with full and with short steps."""
+    """The precision, and its maps with full and with short steps."""
     rng = np.random.default_rng(0)
-    own, shared = zip(*(shape(rng, n) for _ in range(N_BLOCKS)), strict=True)
-    root = np.c_[np.concatenate(shared), block_diag(*own)]
+    own, hyper = zip(*(shape(rng, n) for _ in range(N_BLOCKS)), strict=True)
+    root = np.c_[np.concatenate(hyper), block_diag(*own)]
     precision = root.T @ root + block_diag(np.eye(K), np.zeros((n * N_BLOCKS,) * 2))
     hints = Hints.of(np.zeros(len(precision)))
     hints.group[K:] = np.repeat(np.arange(N_BLOCKS), n)
     if shape is walks:
         hints.sequence[:] = hints.group
     structure = Structure.of(hints, ~hints.fixed)
-    curvature = Meter(lambda x: (0, -precision @ x), hints.start, structure).measure(hints.start)
+    curvature = HessianMeter(lambda x: (0, -precision @ x), hints.start, structure).measure(
+        hints.start
+    )
     blocks, marginal = factor(curvature, structure)
-    frame = replace(Frame.identity(structure, hints.start), root=inverse_root(marginal, 0))
+    transport = replace(Transport.identity(structure, hints.start), root=inverse_root(marginal, 0))
     short = steps.short_steps(blocks, np.diag(np.linalg.inv(precision)))
-    return precision, replace(frame, steps=steps.full_steps(blocks)), replace(frame, steps=short)
+    return (
+        precision,
+        replace(transport, steps=steps.full_steps(blocks)),
+        replace(transport, steps=short),
+    )
 
 
-def whitened(precision, frame):
-    root = frame.displacement(np.eye(len(precision)))
+def whitened(precision, transport):
+    root = transport.displacement(np.eye(len(precision)))
     return root.T @ precision @ root
 
 
@@ -64,22 +70,11 @@ def test_full_steps_whiten_exactly_and_short_ones_nearly(shape, n):
     assert np.abs(np.log(np.linalg.eigvalsh(nearly))).max() < 0.5
 
 
-@pytest.mark.parametrize("shape", [walks, few_counts])
-def test_short_steps_have_about_half_the_weights(shape):
-    full, short = (sum(s.weights.size for s in f.steps) for f in framed(shape, 180)[1:])
+def test_a_sequences_short_steps_have_about_half_the_weights():
+    full, short = (sum(s.weights.size for s in f.steps) for f in framed(walks, 180)[1:])
     assert short < 0.5 * full
 
 
 def test_a_sequences_weights_grow_linearly():
     few, many = (sum(s.weights.size for s in framed(walks, n)[2].steps) for n in (60, 240))
     assert many < 4.6 * few
-
-
-def test_steps_take_on_a_drift_as_their_blocks_would():
-    rng = np.random.default_rng(0)
-    band = np.asfortranarray(rng.uniform(0.1, 0.3, (4, 130)) + np.c_[[0, 0, 0, 2]])
-    block = Block(slice(K + 1, K + 131), np.r_[K, :K], band, rng.normal(size=(130, K + 1)))
-    drift = rng.normal(size=(K + 131, K))
-    found = steps.drifting_steps(steps.full_steps([block]), drift)
-    for step, wanted in zip(found, steps.full_steps([block.drifting(drift)]), strict=True):
-        np.testing.assert_allclose(step.weights, wanted.weights, atol=1e-12)

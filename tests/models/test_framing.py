@@ -1,20 +1,20 @@
-"""What a frame learns, on densities whose best frame is known."""
+"""What a map learns, on densities whose best map is known."""
 
 import numpy as np
 import pytest
 
-from npistan._engine.preconditioning.framing import Framing
+from npistan._engine.preconditioning.framing import precondition
 from npistan._engine.preconditioning.structure import Hints
 
 N_BLOCKS = 60
 
 
 def built(gradient, block_size, held=False):
-    """Two shared coordinates, then the blocks."""
+    """Two hyperparameters, then the blocks."""
     hints = Hints.of(np.zeros(2 + N_BLOCKS * block_size))
     hints.group[2:] = np.repeat(np.arange(N_BLOCKS), block_size)
     hints.held[0] = held
-    return Framing(gradient, hints, ~hints.fixed, np.random.default_rng(0))
+    return precondition(gradient, hints, ~hints.fixed, np.random.default_rng(0))
 
 
 def test_blocks_follow_a_mean_effect_that_is_zero_at_the_mode():
@@ -29,10 +29,10 @@ def test_blocks_follow_a_mean_effect_that_is_zero_at_the_mode():
         value = -(q[:2] @ q[:2] + rest @ rest + (noise**2).sum()) / 2
         return value, np.r_[0.3 * rest @ square - q[0], -q[1], slope.ravel()]
 
-    frame = built(gradient, 21).frame
-    raw = np.zeros((len(frame.centre), 1))
-    raw[0] = 1
-    moved = frame.displacement(raw)[:, 0]
+    transport = built(gradient, 21).transport
+    white = np.zeros((len(transport.centre), 1))
+    white[0] = 1
+    moved = transport.displacement(white)[:, 0]
     assert moved[2::21].mean() / moved[0] == pytest.approx(0.3, abs=0.03)
 
 
@@ -45,18 +45,18 @@ def test_draws_give_a_correlation_that_is_zero_at_the_mode():
         slope = np.c_[0.75 * a**2 * rest - a, -rest]
         return -(q[:2] @ q[:2] + a @ a + rest @ rest) / 2, np.r_[-q[:2], slope.ravel()]
 
-    def correlation(frame):
-        root = frame.displacement(np.eye(len(frame.centre)))
+    def correlation(transport):
+        root = transport.displacement(np.eye(len(transport.centre)))
         return np.diag(np.corrcoef(root[2::2], root[3::2]), N_BLOCKS).mean()
 
     own = built(gradient, 2)
-    draws = np.random.default_rng(1).normal(size=(80, len(own.frame.centre)))
+    draws = np.random.default_rng(1).normal(size=(80, len(own.transport.centre)))
     draws[:, 3::2] += draws[:, 2::2] ** 3 / 4
-    own.recentre(draws.mean(axis=0), draws)
-    assert own.is_settled and abs(correlation(own.frame)) < 0.1
-    own.is_settled = False
-    own.recentre(draws.mean(axis=0), draws)
-    assert correlation(own.frame) > 0.25
+    own.refit(draws)
+    assert own.is_close and abs(correlation(own.transport)) < 0.1
+    own.is_close = False
+    own.refit(draws)
+    assert correlation(own.transport) > 0.25
 
 
 @pytest.mark.parametrize(("held", "centre"), [(False, [1, 1]), (True, [0, 0.2])])
@@ -67,4 +67,4 @@ def test_a_held_coordinate_stays_and_the_others_move_to_suit_it(held, centre):
         slope = np.r_[precision @ (1 - q[:2]), -q[2:]]
         return (slope[:2] @ (q[:2] - 1) - q[2:] @ q[2:]) / 2, slope
 
-    np.testing.assert_allclose(built(gradient, 1, held).frame.centre[:2], centre, atol=0.02)
+    np.testing.assert_allclose(built(gradient, 1, held).transport.centre[:2], centre, atol=0.02)

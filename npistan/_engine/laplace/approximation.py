@@ -1,59 +1,41 @@
-"""A nested Laplace fit: independent draws close to the posterior, for a fraction of the cost.
+"""A Laplace approximation: independent draws close to the posterior, for a fraction of the cost.
 
-The blocks are taken as normal given the shared coordinates, as the frame has them, and are
-integrated out. What remains is a small density, which NUTS samples in a moment.
+The latent field is taken as normal given the hyperparameters, as the map has it, and is integrated
+out. The hyperparameters' marginal is fitted and sampled by NUTS, or else taken as normal.
 """
 
 import logging
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 
 from npistan._engine.laplace import marginal
-from npistan._engine.laplace.kinked import Kinked
-from npistan._engine.preconditioning.framing import Framing
+from npistan._engine.laplace.gibbs import KinkedGibbs
+from npistan._engine.preconditioning.framing import AtMarginalMode, precondition
 from npistan._engine.preconditioning.kinks import Kinks
 from npistan._engine.preconditioning.structure import Hints
 from npistan._engine.sampling.chains import Chains
 from npistan._engine.stan.density import Density, Values
 from npistan._engine.stan.protocol import Settings
+from npistan._engine.tolerances import DAMPING, MAX_RATIO, MAX_ROUNDS, N_PROBES, NEAR, OFF_CENTRE
 from npistan._errors import NpistanError
 
-MOST_ERROR = 0.5  # posterior standard deviations
-MOST_PASSES = 4
-# How far the result may lie from the points that were probed: in standard deviations, and as a
-# ratio of those. What goes beyond that counts as error.
-MOST_SHIFT, MOST_WIDENING = 1.0, 1.7
-MOST_UNJUDGED = 1.0  # such error of another parameter, up to which a pass is not repeated
-N_PAIRS = 60  # of probes around a summit
-MOST_PULL = 1.5  # standard deviations; a stronger one comes from wild gradients, and points nowhere
-DAMPED = 0.7  # of a pull: near a kink, the whole of it overshoots
+MAX_ERROR = 0.5  # posterior standard deviations
 THINNING = 2  # makes the draws of the small density nearly independent
+SMALL_SAMPLER = {"engine": "embedded", "chains": 1, "target_accept": 0.8, "max_depth": 3}
+SMALL_SAMPLER |= {"warmup": None, "frame": True, "adapt_metric": False}  # not the user's to choose
 log = logging.getLogger("npistan")
-
-
-@dataclass(frozen=True)
-class _SmallSampler:
-    """The settings for the small density. They are not the user's to choose."""
-
-    seed: int
-    engine: str = "embedded"
-    chains: int = 1
-    warmup: None = None
-    target_accept: float = 0.8
-    max_depth: int = 3
-    frame: bool = True
-    adapt_metric: bool = False
 
 
 class Approximation:
     """Stands in for ``Chains``. Of the settings it uses only ``chains`` and ``seed``.
 
     ``errors`` holds, for each of the model's coordinates, about how many posterior standard
-    deviations its draws may be off. It is NaN for a coordinate that is not shared. ``judged`` names
-    the parameters whose errors are worth further passes. A fit that ``is_brief`` takes so few draws
-    that their Monte Carlo error would hide the gain from more than the fewest probes.
+    deviations its draws may be off. It is NaN in the latent field; ``problem`` explains an infinite
+    one. ``judged`` names the parameters whose errors are worth further passes. A fit that
+    ``is_brief`` takes so few draws that Monte Carlo error would hide the gain from more probes.
     """
 
     def __init__(
@@ -65,19 +47,22 @@ class Approximation:
         is_brief: bool = False,
     ) -> None:
         density.require_finite(hints.start)
-        self._judged, self._is_brief = judged, is_brief
-        self._density, self._hints, self._n_chains = density, hints, sampler.chains
-        self._rng = np.random.default_rng(sampler.seed)
+        self._judged, self._is_brief, self._n_chains = judged, is_brief, sampler.chains
+        self._density, self._hints = density, hints
+        self._rng, free = np.random.default_rng(sampler.seed), ~hints.fixed
         self.errors = np.full(density.size, np.nan)
-        self.notes: list[str] = []
-        self.problem = "the daily values are too far from normal"  # if the errors are infinite
-        self.framed = True
-        # Draws of the shared coordinates' change from the centre, one in each column.
-        self._sample: Callable[[int], np.ndarray] = lambda n: np.zeros((0, n))
-        log.info("Approximating the posterior of %d parameters", (~hints.fixed).sum())
+        log.info("Approximating the posterior of %d parameters", free.sum())
         try:
             with np.errstate(all="ignore"):
-                self._fit(Framing(density.gradient, hints, ~hints.fixed, self._rng))
+                self._own = own = precondition(density.gradient, hints, free, self._rng, pool=False)
+                self._hyper = own.transport.structure.order[: len(own.transport.root)]
+                self._latent = own.transport.given_hyper()
+                # Draws of the hyperparameters' change from the centre, one in each column.
+                self._sample: Callable[[int], np.ndarray] = lambda n: np.zeros((0, n))
+                if isinstance(own, AtMarginalMode):
+                    self._normal(own.is_found)
+                else:
+                    self._nested()
         except (ArithmeticError, np.linalg.LinAlgError) as error:
             raise NpistanError(
                 f"The posterior of {density.program.name} cannot be approximated: {error}. "
@@ -86,122 +71,113 @@ class Approximation:
 
     def draw(self, draws: int) -> tuple[np.ndarray, Values]:
         """Further points by chain and draw, and statistics that say that none diverged."""
-        frame = self._frame
+        transport = self._latent
         points = np.tile(self._hints.start, (self._n_chains, draws, 1))
         changes = np.hsplit(self._sample(self._n_chains * draws), self._n_chains)
         for chain, change in zip(points, changes, strict=True):
-            rest = self._rng.normal(size=(len(frame.centre) - len(change), draws))
-            chain[:, frame.structure.order] = frame.points(np.vstack([change, rest])).T
+            rest = self._rng.normal(size=(len(transport.centre) - len(change), draws))
+            chain[:, transport.structure.order] = transport.points(np.vstack([change, rest])).T
         return points, {"diverging": np.zeros(points.shape[:2], bool)}
 
     def error(self, parameters: Iterable[str]) -> float:
-        """The largest of ``errors`` among these parameters. Above ``MOST_ERROR`` the fit fails.
+        """The largest of ``errors`` among these parameters. Above ``MAX_ERROR`` the fit fails."""
+        return float(self.errors[self._hyper][self._among(parameters)].max(initial=0))
 
-        If none of them is shared, it is the largest of all.
-        """
-        known = np.flatnonzero(self.errors >= 0)
-        return float(self.errors[known][self._among(parameters, known)].max(initial=0))
+    def _among(self, parameters: Iterable[str]) -> np.ndarray:
+        """Which hyperparameters belong to these parameters; all of them, if none does."""
+        own = np.zeros(self._density.size, bool)
+        for name in parameters:
+            own[self._density.coordinates.get(name, slice(0))] = True
+        return own[self._hyper] | ~own[self._hyper].any()
 
-    def _fit(self, framing: Framing) -> None:
-        k = len(framing.frame.root)
-        shared = framing.frame.structure.order[:k]
-        self._frame = framing.frame.given_shared()
-        if framing.summit:
-            self._around_summit(framing, shared, framing.summit.is_reached)
-            return
-        if k:
-            self._nested(framing, shared)
-        if not framing.is_settled:  # the blocks are far from normal, and nothing can be trusted
-            self.errors[shared] = np.inf
-
-    def _nested(self, framing: Framing, shared: np.ndarray) -> None:
-        """If the result lies away from the frame, but is well explained, start again from there.
+    def _nested(self) -> None:
+        """If the result lies away from the map, but is well explained, start again from there.
 
         A pass that found the judged parameters in place stands, if a later one does no better.
         """
-        is_judged, standing = self._among(self._judged, shared), None
-        for passes in range(1, MOST_PASSES + 1):
+        self.problem = "the daily values are too far from normal"
+        is_judged, standing = self._among(self._judged), None
+        for passes in range(1, MAX_ROUNDS + 1) if len(is_judged) else ():
             try:
-                unexplained, shift, widening, mean = self._one_pass(framing, shared)
-                beyond = (shift - MOST_SHIFT).clip(0) + 2 * (widening - MOST_WIDENING).clip(0)
-                self.errors[shared] = np.hypot(unexplained, beyond)
-                misfit = max(self.errors[shared][is_judged].max(), beyond.max())
+                unexplained, shift, widening, mean = self._nested_pass()
+                # How far the result lies outside the probes is error, also for what is correlated.
+                beyond = (shift - NEAR).clip(0) + 2 * (widening - MAX_RATIO).clip(0)
+                unit = (root := self._own.transport.root) / np.linalg.norm(root, axis=1)[:, None]
+                errors = np.hypot(unexplained, np.abs(unit @ unit.T * beyond).max(axis=1))
+                self.errors[self._hyper], misfit = errors, max(*errors[is_judged], *beyond)
                 if not beyond[is_judged].any() and not (standing and standing[0] < misfit):
-                    standing = misfit, self.errors.copy(), self._sample, self._frame
-                    if beyond.max() < MOST_UNJUDGED:
+                    standing = misfit, self.errors.copy(), self._sample, self._latent
+                    if beyond.max() < NEAR:
                         break
-                if not beyond.any() or unexplained.max() > 1 or passes == MOST_PASSES:
+                if unexplained.max() > NEAR or passes == MAX_ROUNDS:
                     break
-                framing.move_shared(mean, np.where(widening > MOST_WIDENING, widening, 1))
+                self._own.move_to(mean, np.where(widening > MAX_RATIO, widening, 1))
             except (ArithmeticError, np.linalg.LinAlgError):
                 if not standing:
                     raise
                 break
         if standing:
-            _, self.errors, self._sample, self._frame = standing
+            _, self.errors, self._sample, self._latent = standing
+        if not self._own.is_close:
+            self.errors[self._hyper] = np.inf
 
-    def _among(self, parameters: Iterable[str], coordinates: np.ndarray) -> np.ndarray:
-        """Which of the coordinates belong to these parameters; all of them, if none does."""
-        own, places = np.zeros(self._density.size, bool), self._density.coordinates
-        for name in parameters:
-            own[places.get(name, slice(0))] = True
-        return own[coordinates] | ~own[coordinates].any()
-
-    def _around_summit(self, framing: Framing, shared: np.ndarray, is_reached: bool) -> None:
-        """A summit is not the mean, above all at a kink. The frame follows a pull that matters."""
-        for passes in range(1, MOST_PASSES + 1):
-            pull, sd = self._pull(framing, shared)
-            self.errors[shared] = np.abs(pull) / sd if is_reached else np.inf
-            if not MOST_ERROR < self.error(self._judged) < MOST_PULL or passes == MOST_PASSES:
-                break
-            step = DAMPED * pull / max(self.errors[shared].max() / MOST_PULL, 1)
-            framing.move_shared(framing.frame.centre[: len(shared)] + step)
-        if not is_reached:
-            self.problem = "the search for the scales did not settle"
-
-    def _pull(self, framing: Framing, shared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For models with paths, whose gradients are too wild to fit: the frame itself, widened.
-
-        Returns how far the mean gradient over its draws pulls each shared coordinate, and its sd.
-        """
-        frame, tail = framing.frame, self._hints.tail[shared]
-        half = self._rng.normal(size=(len(shared), N_PAIRS))
-        probed = frame.shared(np.hstack([half, -half]))
-        probes = marginal.probe(framing.gradient, frame, probed, self._rng)
-        root = marginal.widened(probes, frame.root)
-        wide = replace(frame, root=root, kinks=Kinks.of(framing.jump, frame.centre, root))
-        wide = wide.with_tails(tail)
-        pull = frame.root @ frame.root.T @ (probes.first + probes.second).mean(axis=1) / 2
-        sd, kinked = np.linalg.norm(root, axis=1), None
-        is_tame = (np.abs(pull) < MOST_PULL * sd)[framing.jump > 0]
-        if 0 < len(is_tame) <= N_PAIRS // 2 and is_tame.all():  # more kinks would need more probes
-            kinked = Kinked.of(probes, frame.centre, frame.root, framing.jump)
-
-        def sample(n: int) -> np.ndarray:
-            changes = wide.shared(self._rng.normal(size=(len(shared), n)))
-            return kinked.redrawn(changes, self._rng) if kinked else changes
-
-        self._sample, self._frame = sample, frame.given_shared()
-        return pull, sd
-
-    def _one_pass(self, framing: Framing, shared: np.ndarray) -> tuple[np.ndarray, ...]:
-        """By shared coordinate: what is unexplained, and the result's shift, widening and mean."""
-        frame, k, tail = framing.frame, len(shared), self._hints.tail[shared]
-        n_probes = 3 * k + 50 if self._is_brief else 4 * k + 100
-        probed = frame.with_tails(tail).shared(self._rng.normal(size=(k, n_probes)))
+    def _nested_pass(self) -> tuple[np.ndarray, ...]:
+        """By hyperparameter: what is unexplained, and the result's shift, widening and mean."""
+        transport, k, tail = self._own.transport, len(self._hyper), self._hints.tail[self._hyper]
+        n_probes, centre = 3 * k + 50 if self._is_brief else 4 * k + 100, transport.centre[:k]
+        probed = transport.with_tails(tail).hyper(self._rng.normal(size=(k, n_probes)))
         probed[tail > 0] = probed[tail > 0].clip(marginal.DEEPEST)
-        probes = marginal.probe(framing.gradient, frame, probed, self._rng)
-        fitted = marginal.Marginal.of(probes, frame, framing.jump, tail)
+        probes = marginal.probe(self._own.gradient, transport, probed, self._rng)
+        fitted = marginal.Marginal.of(probes, transport, self._own.jump, tail)
 
-        hints = Hints.of(frame.centre[:k])
-        hints = replace(hints, power=self._hints.power[shared], tail=fitted.data["tail"])
-        sampler = _SmallSampler(int(self._rng.integers(2**31)))
+        hints = Hints.of(centre)
+        hints = replace(hints, power=self._hints.power[self._hyper], tail=fitted.data["tail"])
+        sampler = SimpleNamespace(**SMALL_SAMPLER, seed=int(self._rng.integers(2**31)))
         small = Chains(Density(marginal.PROGRAM, fitted.data), hints, sampler, 1, quiet=True)
-        self._sample = lambda n: (small.draw(THINNING * n)[0][0, ::THINNING] - frame.centre[:k]).T
-        self._frame = frame.given_shared()
+        self._sample = lambda n: (small.draw(THINNING * n)[0][0, ::THINNING] - centre).T
+        self._latent, power = transport.given_hyper(), transport.power
 
-        before, after = (np.expm1(frame.power[:, None] * x) for x in (probed, self._sample(100)))
+        before, after = (np.expm1(power[:, None] * x) for x in (probed, self._sample(100)))
         sd = np.maximum(before.std(axis=1), after.std(axis=1))
         shift = np.abs(after.mean(axis=1) - before.mean(axis=1)) / sd
-        mean = frame.centre[:k] + np.log1p(after.mean(axis=1)) / frame.power
+        mean = centre + np.log1p(after.mean(axis=1)) / power
         return fitted.unexplained, shift, sd / before.std(axis=1), mean
+
+    def _normal(self, is_at_mode: bool) -> None:
+        """A mode is not the mean, above all at a kink. The map takes a Newton step that matters.
+
+        A longer one comes from a few outlying gradients, and points nowhere.
+        """
+        self.problem = "the search for the scales did not settle"
+        for passes in range(1, MAX_ROUNDS + 1):
+            step, sd = self._normal_pass()
+            self.errors[self._hyper] = np.abs(step) / sd if is_at_mode else np.inf
+            if not MAX_ERROR < self.error(self._judged) < OFF_CENTRE or passes == MAX_ROUNDS:
+                break
+            step *= DAMPING / max(self.error(()) / OFF_CENTRE, 1)
+            self._own.move_to(self._own.transport.centre[: len(step)] + step)
+
+    def _normal_pass(self) -> tuple[np.ndarray, np.ndarray]:
+        """The map itself, widened, where the gradients are too noisy to fit a marginal to.
+
+        Returns each hyperparameter's Newton step on the mean gradient over the draws, and its sd.
+        """
+        transport, jump, n_pairs = self._own.transport, self._own.jump, 4 * N_PROBES
+        half = self._rng.normal(size=(len(jump), n_pairs))
+        probed = transport.hyper(np.hstack([half, -half]))
+        probes = marginal.probe(self._own.gradient, transport, probed, self._rng)
+        root = marginal.widened(probes, transport.root)
+        wide = replace(transport, root=root, kinks=Kinks.of(jump, transport.centre, root))
+        wide = wide.with_tails(self._hints.tail[self._hyper])
+        step = transport.root @ transport.root.T @ (probes.first + probes.second).mean(axis=1) / 2
+        sd, gibbs = np.linalg.norm(root, axis=1), None
+        is_tame = (np.abs(step) < OFF_CENTRE * sd)[jump > 0]
+        if 0 < len(is_tame) <= n_pairs // 2 and is_tame.all():  # more kinks would need more probes
+            gibbs = KinkedGibbs.of(probes, transport.centre, transport.root, jump)
+
+        def sample(n: int) -> np.ndarray:
+            changes = wide.hyper(self._rng.normal(size=(len(jump), n)))
+            return gibbs.redrawn(changes, self._rng) if gibbs else changes
+
+        self._sample, self._latent = sample, transport.given_hyper()
+        return step, sd

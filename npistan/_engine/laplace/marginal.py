@@ -1,4 +1,4 @@
-"""The posterior of the shared coordinates alone, from gradients at draws of the blocks.
+"""The posterior of the hyperparameters alone, from gradients at draws of the blocks.
 
 Its log density is a quadratic in what the blocks follow, plus a term of its own for each
 coordinate q: multiples of q, q**2, exp(q) and exp(2 q), and any kink. Those are the terms of a
@@ -10,18 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from npistan._engine.preconditioning.curvature import Gradient
 from npistan._engine.preconditioning.factor import inverse_root
-from npistan._engine.preconditioning.frame import Frame
+from npistan._engine.preconditioning.hessian import Gradient
+from npistan._engine.preconditioning.transport import Transport
 from npistan._engine.stan.program import Program
+from npistan._engine.tolerances import MAX_RESCALING, MIN_PRECISION, N_PROBES, OUTLIER
 
 DEEPEST = -8.0  # from the centre; further down a long tail, only its known slope counts
-MOST_EXPONENT = 4.0  # over the range of the draws; a wider coordinate gets a gentler rate
-MARGIN = 0.5  # of the draws' reach from their median: how much further the fit is trusted
-MOST_MISSING = 0.6  # the share of a precision that the blocks' unknown response may cancel
-LEAST_PRECISION = 0.25  # in the frame's raw variables
-WILD, MOST_WILD = 3.0, 0.1  # times the median squared error; and the share of probes, at most
-MOST_VALUES_AT_ONCE = 1_000_000
+MAX_EXPONENT = 4.0  # over the range of the draws; a wider coordinate gets a gentler rate
+MAX_OUTLIERS = 0.1  # the share of the probes that may be set aside
 PROGRAM = Program(
     """
 data {
@@ -52,7 +49,7 @@ model {
 
 @dataclass(frozen=True)
 class Probes:
-    """The gradient in the shared coordinates, twice at each of many changes from the centre.
+    """The gradient in the hyperparameters, twice at each of many changes from the centre.
 
     The blocks follow, and are drawn afresh each time. Arrays have a column for each change.
     """
@@ -63,16 +60,16 @@ class Probes:
 
 
 def probe(
-    gradient: Gradient, frame: Frame, changes: np.ndarray, rng: np.random.Generator
+    gradient: Gradient, transport: Transport, changes: np.ndarray, rng: np.random.Generator
 ) -> Probes:
     """Changes at which the model has no density are left out."""
-    frame, (k, n) = frame.given_shared(), changes.shape
-    both, size = np.tile(changes, 2), len(frame.centre)
+    transport, (k, n) = transport.given_hyper(), changes.shape
+    both, size = np.tile(changes, 2), len(transport.centre)
     slopes = []
-    for part in np.array_split(both, -(-2 * n * size // MOST_VALUES_AT_ONCE), axis=1):
-        raw = np.vstack([part, rng.normal(size=(size - k, part.shape[1]))])
-        values, own = zip(*map(gradient, frame.points(raw).T), strict=True)
-        found = frame.raw_gradient(np.transpose(own), raw)[0]
+    for part in np.array_split(both, -(-n // N_PROBES), axis=1):
+        white = np.vstack([part, rng.normal(size=(size - k, part.shape[1]))])
+        values, own = zip(*map(gradient, transport.points(white).T), strict=True)
+        found = transport.white_gradient(np.transpose(own), white)[0]
         slopes.append(np.where(np.isfinite(values), found[:k], np.nan))
     first, second = np.hsplit(np.hstack(slopes), 2)
     good = np.isfinite(first + second).all(axis=0)
@@ -82,9 +79,9 @@ def probe(
 
 
 def widened(probes: Probes, root: np.ndarray) -> np.ndarray:
-    """The root of the marginal's covariance, from that of a frame."""
+    """The root of the marginal's covariance, from that of a map."""
     missing = missing_information((probes.first - probes.second) / np.sqrt(2), root)
-    return root @ inverse_root(np.eye(len(root)) - root.T @ missing @ root, 1 - MOST_MISSING)
+    return root @ inverse_root(np.eye(len(root)) - root.T @ missing @ root, MIN_PRECISION)
 
 
 @dataclass(frozen=True)
@@ -97,15 +94,17 @@ class Marginal:
     unexplained: np.ndarray
 
     @classmethod
-    def of(cls, probes: Probes, frame: Frame, jump: np.ndarray, tail: np.ndarray) -> "Marginal":
-        """Where the frame draws the blocks badly, gradients are wild. The worst are set aside."""
-        squares = (_least_squares(probes, frame, jump, tail)[1] ** 2).sum(axis=0)
-        kept = squares <= max(np.quantile(squares, 1 - MOST_WILD), WILD * np.median(squares))
+    def of(
+        cls, probes: Probes, transport: Transport, jump: np.ndarray, tail: np.ndarray
+    ) -> "Marginal":
+        """Where the map draws the blocks badly, gradients are outliers. The worst are set aside."""
+        squares = (_least_squares(probes, transport, jump, tail)[1] ** 2).sum(axis=0)
+        kept = squares <= max(np.quantile(squares, 1 - MAX_OUTLIERS), OUTLIER * np.median(squares))
         x = probes.changes[:, kept]
         tame = Probes(x, probes.first[:, kept], probes.second[:, kept])
-        data, errors = _least_squares(tame, frame, jump, tail)
+        data, errors = _least_squares(tame, transport, jump, tail)
         middle, ends = np.median(x, axis=1), np.array([x.min(axis=1), x.max(axis=1)])
-        lower, upper = ends + MARGIN * (ends - middle)
+        lower, upper = ends + (ends - middle) / 2  # the fit is trusted half as far again
         is_open = (tail > 0) & (ends[0] < DEEPEST / 2)  # the draws have been down its tail
         data |= {"lower_end": lower, "upper_end": upper, "wall": 2 / x.var(axis=1)}
         data |= {"tail": tail * is_open, "is_walled": 1.0 - is_open}
@@ -113,18 +112,18 @@ class Marginal:
 
 
 def _least_squares(
-    probes: Probes, frame: Frame, jump: np.ndarray, tail: np.ndarray
+    probes: Probes, transport: Transport, jump: np.ndarray, tail: np.ndarray
 ) -> tuple[dict[str, Any], np.ndarray]:
     """The coefficients, and each probe's error along each coordinate."""
     x, k = probes.changes, len(jump)
-    centre, power = frame.centre[:k], frame.power[:, None]
+    centre, power = transport.centre[:k], transport.power[:, None]
     followed, stretch = np.expm1(power * x) / power, np.exp(power * x)
     covariance = np.atleast_2d(np.cov(followed))
     known = tail[:, None] - jump[:, None] / 2 * np.sign(centre[:, None] + x)
     slope = ((probes.first + probes.second) / 2 - known) / stretch
     noise = (probes.first - probes.second) / stretch / np.sqrt(2)
 
-    rate = MOST_EXPONENT / x.max(axis=1, keepdims=True).clip(MOST_EXPONENT)
+    rate = MAX_EXPONENT / x.max(axis=1, keepdims=True).clip(MAX_EXPONENT)
     slopes = [np.ones_like(x), 2 * x, rate * np.exp(rate * x), 2 * rate * np.exp(2 * rate * x)]
     terms = np.stack(slopes, axis=1) / stretch[:, None]  # the gradient is in ``followed``
     own = _own_terms(slope, terms, np.vstack([np.ones(x.shape[1]), followed]), covariance)
@@ -136,9 +135,10 @@ def _least_squares(
     along = covariance / np.sqrt(np.diag(covariance))[:, None]
     own[:, 0] += tail
     whole = _symmetric_slope(slope + known / stretch, followed, covariance)
-    root = frame.root @ inverse_root(frame.root.T @ whole @ frame.root, LEAST_PRECISION)
+    root = transport.root
+    root = root @ inverse_root(root.T @ whole @ root, 1 / MAX_RESCALING)
     precision -= missing_information(noise, root)
-    data = {"k": k, "centre": centre, "power": frame.power, "rate": rate[:, 0], "jump": jump}
+    data = {"k": k, "centre": centre, "power": transport.power, "rate": rate[:, 0], "jump": jump}
     data |= {"own": own, "linear": linear, "precision": precision}
     return data, np.hypot(along @ left, along @ noise / np.sqrt(2))
 
@@ -168,6 +168,6 @@ def _symmetric_slope(slope: np.ndarray, at: np.ndarray, covariance: np.ndarray) 
 
 def missing_information(noise: np.ndarray, root: np.ndarray) -> np.ndarray:
     """The gradient's variance over the blocks, by which a marginal is flatter (Louis, 1982)."""
-    raw, inverse = root.T @ noise, np.linalg.inv(root)
-    values, vectors = np.linalg.eigh(raw @ raw.T / raw.shape[1])
-    return inverse.T @ (vectors * values.clip(max=MOST_MISSING)) @ vectors.T @ inverse
+    white, inverse = root.T @ noise, np.linalg.inv(root)
+    values, vectors = np.linalg.eigh(white @ white.T / white.shape[1])
+    return inverse.T @ (vectors * values.clip(max=1 - MIN_PRECISION)) @ vectors.T @ inverse

@@ -5,22 +5,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from npistan._engine.preconditioning.curvature import Curvature
+from npistan._engine.preconditioning.hessian import Hessian
 from npistan._engine.preconditioning.structure import Structure
+from npistan._engine.tolerances import FINITE_STEP
 
-DAMPINGS = (1e-6, *np.geomspace(1e-2, 1e12, 29))
+RIDGES = (FINITE_STEP, *np.geomspace(1e-2, 1e12, 29))  # tried in turn on the diagonal
 
 
 @dataclass(frozen=True)
 class Block:
-    """A group or a sequence, given its parents: ``U @ x[rows] + pull @ x[parents]`` is standard
-    normal. The shared coordinates come last among the parents.
+    """A group or a sequence, given its parents: ``U @ x[rows] + cross @ x[parents]`` is standard
+    normal. The hyperparameters come last among the parents.
     """
 
     rows: slice
     parents: np.ndarray
     band: np.ndarray  # the upper triangular U, as LAPACK stores a band
-    pull: np.ndarray
+    cross: np.ndarray
 
     @property
     def width(self) -> int:
@@ -28,7 +29,7 @@ class Block:
 
     def chunks(self, most: int) -> list[tuple[int, int]]:
         """Even runs of at most so many rows, from the last back to the first."""
-        n = len(self.pull)
+        n = len(self.cross)
         count = -(-n // most)
         return [(n * index // count, n * (index + 1) // count) for index in reversed(range(count))]
 
@@ -39,39 +40,39 @@ class Block:
         from scipy.linalg import lapack
 
         size, width, first = stop - start, self.width, self.rows.start
-        reach = min(stop + width, len(self.pull))
+        reach = min(stop + width, len(self.cross))
         flat = self.band.ravel("F")[width + start * (width + 1) :]
         skewed = as_strided(flat, (size, reach - start), (flat.itemsize, width * flat.itemsize))
         upper = np.tril(np.triu(skewed), width)
         return (
             lapack.dtrtri(upper[:, :size])[0],
-            -np.hstack([upper[:, size:], self.pull[start:stop]]),
+            -np.hstack([upper[:, size:], self.cross[start:stop]]),
             np.concatenate([np.arange(first + stop, first + reach), self.parents]),
         )
 
-    def drifting(self, drift: np.ndarray) -> "Block":
-        """With ``drift @ shared`` added to its standard normals."""
-        pull = self.pull.copy()
-        pull[:, pull.shape[1] - drift.shape[1] :] -= drift[self.rows]
-        return replace(self, pull=pull)
+    def shifted(self, mean_shift: np.ndarray) -> "Block":
+        """With ``mean_shift @ hyper`` added to its standard normals."""
+        cross = self.cross.copy()
+        cross[:, cross.shape[1] - mean_shift.shape[1] :] -= mean_shift[self.rows]
+        return replace(self, cross=cross)
 
 
-def factor(curvature: Curvature, structure: Structure) -> tuple[list[Block], np.ndarray]:
-    """The groups and then the sequences, and the precision left for the shared coordinates."""
-    shared = np.arange(structure.n_shared)
-    marginal = curvature.shared[shared].copy()
+def factor(hessian: Hessian, structure: Structure) -> tuple[list[Block], np.ndarray]:
+    """The groups and then the sequences, and the precision left for the hyperparameters."""
+    hyper = np.arange(structure.n_hyper)
+    marginal = hessian.hyper[hyper].copy()
     left = {
-        group: np.hstack([curvature.group[at, : at.stop - at.start], curvature.shared[at]])
+        group: np.hstack([hessian.group[at, : at.stop - at.start], hessian.hyper[at]])
         for group, at in structure.groups.items()
     }
     sequences = []
     for group, at in structure.sequences:
         own = structure.groups.get(group, slice(0, 0))
         size = own.stop - own.start
-        cross = np.hstack([curvature.group[at, :size], curvature.shared[at]])
-        parents = np.concatenate([np.arange(own.start, own.stop), shared])
-        sequences.append(block := _eliminate(curvature.band[at], cross, at, parents))
-        explained = block.pull.T @ block.pull
+        cross = np.hstack([hessian.group[at, :size], hessian.hyper[at]])
+        parents = np.concatenate([np.arange(own.start, own.stop), hyper])
+        sequences.append(block := _eliminate(hessian.band[at], cross, at, parents))
+        explained = block.cross.T @ block.cross
         marginal -= explained[size:, size:]
         if size:
             left[group] -= explained[:size]
@@ -80,8 +81,8 @@ def factor(curvature: Curvature, structure: Structure) -> tuple[list[Block], np.
         size, dense = at.stop - at.start, left.pop(group)
         row, back = np.ogrid[:size, :size]
         band = np.where(back <= row, dense[row, row - back], 0)
-        groups.append(block := _eliminate(band, dense[:, size:], at, shared))
-        marginal -= block.pull.T @ block.pull
+        groups.append(block := _eliminate(band, dense[:, size:], at, hyper))
+        marginal -= block.cross.T @ block.cross
     return groups + sequences, (marginal + marginal.T) / 2
 
 
@@ -101,8 +102,8 @@ def _eliminate(band: np.ndarray, cross: np.ndarray, rows: slice, parents: np.nda
     from scipy.linalg import lapack
 
     upper = _cholesky(band)
-    pull = lapack.dtbtrs(upper, cross, trans="T")[0] if cross.size else cross
-    return Block(rows, parents, upper, pull)
+    cross = lapack.dtbtrs(upper, cross, trans="T")[0] if cross.size else cross
+    return Block(rows, parents, upper, cross)
 
 
 def _cholesky(band: np.ndarray) -> np.ndarray:
@@ -111,10 +112,10 @@ def _cholesky(band: np.ndarray) -> np.ndarray:
 
     matrix = np.array(band[:, : len(band)].T[::-1], order="F")
     diagonal = matrix[-1].copy()
-    for damping in DAMPINGS:
-        matrix[-1] = diagonal + damping
+    for ridge in RIDGES:
+        matrix[-1] = diagonal + ridge
         upper, failed = lapack.dpbtrf(matrix)
         if not failed:
-            matrix[-1] = diagonal + 2 * damping  # stay clear of the edge of positive definiteness
-            return upper if damping < 1e-2 else lapack.dpbtrf(matrix)[0]
+            matrix[-1] = diagonal + 2 * ridge  # stay clear of the edge of positive definiteness
+            return upper if ridge == RIDGES[0] else lapack.dpbtrf(matrix)[0]
     raise ArithmeticError("its curvature is not finite")

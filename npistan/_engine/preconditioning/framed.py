@@ -1,7 +1,7 @@
-"""Wrapping a frame around a Stan program, so that any engine can sample in it.
+"""Wrapping a transport map around a Stan program, so that any engine can sample in it.
 
-The parameters become local variables that are computed from one raw vector. The text depends on
-the program alone and the frame is data, so CmdStan compiles each model once.
+The parameters become local variables that are computed from one whitened vector, `frame_raw`. The
+text depends on the program alone and the map is data, so CmdStan compiles each model once.
 """
 
 import re
@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from npistan._engine.preconditioning.frame import Frame
 from npistan._engine.preconditioning.structure import Hints
+from npistan._engine.preconditioning.transport import Transport
 from npistan._engine.stan.bounds import Bounds
 from npistan._engine.stan.density import Density
 from npistan._engine.stan.program import Declaration, Program
+from npistan._engine.stan.rebuilding import from_blocks
+from npistan._engine.tolerances import RELATIVE_ERROR
 from npistan._system import shipped
 
 # Further down a long tail, a value would round to its bound and lose its density. The model is
@@ -21,19 +23,25 @@ from npistan._system import shipped
 FLOOR = -25.0
 
 DATA = """
-int frame_size, frame_n_shared, frame_n_blocks, frame_n_steps, frame_n_weights, frame_n_inputs;
-int frame_n_all, frame_n_bounded, frame_n_open, frame_n_kinks, frame_n_spare, frame_n_axes;
-matrix[frame_n_blocks + 1, frame_n_shared] frame_slopes;
+int frame_size, frame_n_hyper, frame_n_blocks, frame_n_steps, frame_n_weights, frame_n_inputs;
+int frame_n_all, frame_n_bounded, frame_n_open, frame_n_kinks, frame_n_spare;
+int frame_n_axes, frame_n_pooled;
+real frame_least;
+array[frame_n_pooled] int frame_pooled_at, frame_pooled_scale;
+vector[frame_n_pooled] frame_pooled_knee, frame_pooled_level;
+vector[frame_n_pooled] frame_pooled_curve, frame_pooled_origin;
+matrix[frame_n_pooled, frame_n_hyper] frame_pooled_slope;
+matrix[frame_n_blocks + 1, frame_n_hyper] frame_slopes;
 vector[frame_n_blocks + 1] frame_log_spread;
-matrix[frame_n_shared, frame_n_shared] frame_root;
-vector[frame_n_shared] frame_log_slope, frame_power, frame_tail, frame_tail_rate;
+matrix[frame_n_hyper, frame_n_hyper] frame_root;
+vector[frame_n_hyper] frame_log_slope, frame_power, frame_tail, frame_tail_rate;
 array[frame_n_kinks] int frame_kink_at;
 matrix[frame_n_kinks, 3] frame_kink_curve;
-matrix[frame_n_shared, frame_n_kinks] frame_kink_follow;
+matrix[frame_n_hyper, frame_n_kinks] frame_kink_follow;
 array[frame_n_axes] int frame_axis_at, frame_axis_scale;
 vector[frame_n_axes] frame_axis_share, frame_axis_mean;
 array[frame_size] int frame_block;
-vector[frame_size] frame_speed;
+vector[frame_size] frame_scaling;
 array[frame_n_steps, 5] int frame_shape;
 vector[frame_n_weights] frame_weights;
 array[frame_n_inputs] int frame_inputs;
@@ -44,15 +52,16 @@ vector[frame_n_bounded] frame_free_centre, frame_start, frame_width;
 vector[frame_n_bounded] frame_floor, frame_floor_slope;
 """
 UNPACK = """
-vector[frame_n_shared] frame_turned = frame_root * head(frame_raw, frame_n_shared);
-vector[frame_n_shared + 1] frame_bent
+vector[frame_n_hyper] frame_turned = frame_root * head(frame_raw, frame_n_hyper);
+vector[frame_n_hyper + 1] frame_bent
   = frame_round_kinks(frame_turned, frame_kink_at, frame_kink_curve, frame_kink_follow);
-frame_turned = head(frame_bent, frame_n_shared);
-vector[frame_n_shared] frame_squeeze = frame_tail .* exp(-frame_tail_rate .* frame_turned);
-vector[frame_n_shared] frame_shared = frame_turned + frame_tail - frame_squeeze;
-vector[frame_n_shared] frame_followed = expm1(frame_power .* frame_shared) ./ frame_power;
+frame_turned = head(frame_bent, frame_n_hyper);
+vector[frame_n_hyper] frame_squeeze = frame_tail .* exp(-frame_tail_rate .* frame_turned);
+vector[frame_n_hyper] frame_hyper = frame_turned + frame_tail - frame_squeeze;
+vector[frame_n_hyper] frame_followed = expm1(frame_power .* frame_hyper) ./ frame_power;
 vector[frame_size] frame_scaled
-  = frame_raw .* frame_speed .* exp(frame_log_spread + frame_slopes * frame_followed)[frame_block];
+  = frame_raw .* frame_scaling
+    .* exp(frame_log_spread + frame_slopes * frame_followed)[frame_block];
 if (frame_n_axes > 0) {
   vector[frame_n_axes] frame_log_sd
     = -log(1 + frame_axis_share .* expm1(-2 * frame_followed)[frame_axis_scale]) / 2;
@@ -61,9 +70,19 @@ if (frame_n_axes > 0) {
     .* (square(frame_sd) - 1 - 2 * frame_axis_share .* frame_followed[frame_axis_scale]);
   target += sum(frame_log_sd);
 }
-vector[frame_size + frame_n_spare] frame_x = frame_steps(frame_scaled, frame_shared,
+vector[frame_size + frame_n_spare] frame_x = frame_steps(frame_scaled, frame_hyper,
   frame_followed, frame_n_spare, frame_shape, frame_weights, frame_inputs);
-target += frame_bent[frame_n_shared + 1] + dot_product(frame_log_slope, frame_followed);
+if (frame_n_pooled > 0) {
+  vector[frame_n_pooled] frame_location = frame_pooled_level + log(fmax(1 + frame_pooled_curve
+    .* (frame_pooled_slope * frame_hyper - frame_pooled_origin), frame_least))
+    ./ frame_pooled_curve;
+  vector[frame_n_pooled] frame_log_share
+    = -log1p_exp(2 * (frame_pooled_knee - frame_hyper[frame_pooled_scale])) / 2;
+  frame_x[frame_pooled_at]
+    = frame_location + exp(frame_log_share) .* (frame_x[frame_pooled_at] - frame_location);
+  target += sum(frame_log_share);
+}
+target += frame_bent[frame_n_hyper + 1] + dot_product(frame_log_slope, frame_followed);
 target += sum(log1p(frame_tail_rate .* frame_squeeze));
 if (frame_n_bounded > 0) {
   vector[frame_n_bounded] frame_free = frame_free_centre + frame_x[frame_bounded];
@@ -79,7 +98,7 @@ CONSTRAINED = re.compile(r"\b(real|vector|row_vector|matrix)\s*<[^;{}]*?>(?=\s*[
 
 
 def split_parameters(program: Program) -> tuple[list[Declaration], list[Declaration]]:
-    """The parameters that a frame can carry, and those that stay as Stan declares them."""
+    """The parameters that a map can carry, and those that stay as Stan declares them."""
     declared = program.declared("parameters")
 
     def plain(own: Declaration) -> bool:
@@ -93,7 +112,7 @@ def split_parameters(program: Program) -> tuple[list[Declaration], list[Declarat
 
 
 def framed_program(program: Program) -> Program:
-    """The same density over ``frame_raw`` and any parameters that the frame cannot carry."""
+    """The same density over ``frame_raw`` and any parameters that the map cannot carry."""
     carried, others = split_parameters(program)
     lines, start = [], "1"
     for index, own in enumerate(carried):
@@ -120,48 +139,46 @@ def framed_program(program: Program) -> Program:
         "parameters": "vector[frame_size] frame_raw;" + "".join(f"\n{o.text};" for o in others),
         "model": f"{UNPACK}{local}\n{blocks.get('model', '')}",
     }
-    source = "".join(f"{name} {{\n{body}\n}}\n" for name, body in parts.items())
-    return Program(source, program.name)
+    return from_blocks(parts, program.name)
 
 
 def carried_coordinates(density: Density) -> np.ndarray:
-    """Whether each unconstrained coordinate belongs to a parameter that a frame can carry."""
+    """Whether each unconstrained coordinate belongs to a parameter that a map can carry."""
     carried = np.zeros(density.size, bool)
     for own in split_parameters(density.program)[0]:
         carried[density.coordinates.get(own.name, slice(0))] = True
     return carried
 
 
-def frame_data(density: Density, frame: Frame, hints: Hints) -> dict[str, Any]:
-    """The frame as Stan data. Coordinates outside it stay at their start.
+def frame_data(density: Density, transport: Transport, hints: Hints) -> dict[str, Any]:
+    """The map as Stan data. Coordinates outside it stay at their start.
 
-    ``frame_x`` holds the displacements, the steps' spare room, a 0, and the bounded values. Each
+    ``frame_x`` holds the displacements, a 0, and the bounded values. Each
     element of a parameter is its ``frame_centre`` plus the entry that ``frame_at`` names.
     """
-    order, k = frame.structure.order, len(frame.root)
+    order, k = transport.structure.order, len(transport.root)
     carried = carried_coordinates(density)
-    zero = len(order) + frame.n_spare + 1
+    zero = len(order) + 1
     centre, at = hints.start.copy(), np.full(density.size, zero)
-    centre[order], at[order] = frame.centre, np.arange(len(order)) + 1
+    centre[order], at[order] = transport.centre, np.arange(len(order)) + 1
     centre, at = centre[carried], at[carried]
     bounded, bounds = _bounds(density, carried, hints.tail[carried])
     bounds |= {"frame_bounded": at[bounded], "frame_free_centre": centre[bounded]}
     centre[bounded], at[bounded] = 0, zero + 1 + np.arange(len(bounded))
-    steps = [(step.rows.start, step.inputs, step.weights) for step in frame.steps]
-    shape = np.array([(first + 1, *weights.shape) for first, _, weights in steps], int).reshape(
-        -1, 3
-    )
+    steps = transport.steps
+    shape = np.array([(s.rows.start + 1, *s.weights.shape) for s in steps], int).reshape(-1, 3)
     sizes = np.c_[shape[:, 1] * shape[:, 2], shape[:, 2]]
-    slopes, kinks, funnels = frame.slopes, frame.kinks, frame.funnels
+    slopes, kinks, funnels = transport.slopes, transport.kinks, transport.funnels
+    pooling = transport.pooling
     return {
         "frame_size": len(order),
-        "frame_n_shared": k,
+        "frame_n_hyper": k,
         "frame_n_blocks": len(slopes),
         "frame_n_steps": len(steps),
         "frame_n_weights": sizes[:, 0].sum(),
         "frame_n_inputs": sizes[:, 1].sum(),
         "frame_n_all": carried.sum(),
-        "frame_n_spare": frame.n_spare + 1 + len(bounded),
+        "frame_n_spare": 1 + len(bounded),
         "frame_n_kinks": len(kinks.at),
         "frame_kink_at": kinks.at + 1,
         "frame_kink_curve": np.c_[kinks.start, kinks.width, kinks.depth],
@@ -171,18 +188,27 @@ def frame_data(density: Density, frame: Frame, hints: Hints) -> dict[str, Any]:
         "frame_axis_scale": funnels.scale + 1,
         "frame_axis_share": funnels.share,
         "frame_axis_mean": funnels.mean,
+        "frame_n_pooled": len(pooling.at),
+        "frame_least": RELATIVE_ERROR,
+        "frame_pooled_at": pooling.at + 1,
+        "frame_pooled_scale": pooling.scale + 1,
+        "frame_pooled_knee": pooling.knee - transport.centre[pooling.scale],
+        "frame_pooled_level": pooling.level - transport.centre[pooling.at],
+        "frame_pooled_curve": pooling.curve,
+        "frame_pooled_origin": pooling.origin - pooling.slope @ transport.centre[:k],
+        "frame_pooled_slope": pooling.slope,
         "frame_slopes": np.r_[slopes, np.zeros((1, k))],
-        "frame_log_spread": np.r_[frame.log_spread, 0],
-        "frame_root": frame.root,
-        "frame_tail": frame.tail,
-        "frame_tail_rate": frame.tail_rate,
-        "frame_power": frame.power,
-        "frame_log_slope": frame.block_sizes @ slopes,
-        "frame_speed": frame.speed,
-        "frame_block": frame.block_of + 1,
+        "frame_log_spread": np.r_[transport.log_spread, 0],
+        "frame_root": transport.root,
+        "frame_tail": transport.tail,
+        "frame_tail_rate": transport.tail_rate,
+        "frame_power": transport.power,
+        "frame_log_slope": transport.block_sizes @ slopes,
+        "frame_scaling": transport.scaling,
+        "frame_block": transport.block_of + 1,
         "frame_shape": np.c_[shape, sizes.cumsum(axis=0) - sizes + 1],
-        "frame_weights": np.concatenate([[], *(weights.ravel("F") for *_, weights in steps)]),
-        "frame_inputs": np.concatenate([[], *(inputs + 1 for _, inputs, _ in steps)]).astype(int),
+        "frame_weights": np.concatenate([[], *(s.weights.ravel("F") for s in steps)]),
+        "frame_inputs": np.concatenate([[], *(s.inputs + 1 for s in steps)]).astype(int),
         "frame_centre": centre,
         "frame_at": at,
     } | bounds

@@ -1,272 +1,160 @@
-"""Fitting a frame to a model, from the model's own gradients. docs/frame.md has the method.
-
-First comes the mode given the scale parameters, whose joint mode would be degenerate. Then Newton
-steps on averages over draws from the frame move every parameter to where its mass is. Hessians
-are taken at a mode, where they are positive definite. Where that leaves the frame far from the
-posterior, the chains' first draws give a better centre and a mean Hessian.
-"""
-
-from dataclasses import dataclass, replace
-from typing import Any
+"""The two ways to place the hyperparameters, and the one choice between them."""
 
 import numpy as np
 
-from npistan._engine.preconditioning.curvature import Gradient
-from npistan._engine.preconditioning.factor import Block, inverse_root
-from npistan._engine.preconditioning.frame import LINEAR, Frame
-from npistan._engine.preconditioning.kinks import Kinks, find_jumps
-from npistan._engine.preconditioning.mode import Mode, within_reach
+from npistan._engine import tolerances as tol
+from npistan._engine.preconditioning.factor import inverse_root
+from npistan._engine.preconditioning.hessian import Gradient
+from npistan._engine.preconditioning.marginal_mode import find_marginal_mode
 from npistan._engine.preconditioning.moments import Moments, moments
-from npistan._engine.preconditioning.steps import Step, drifting_steps, short_steps
-from npistan._engine.preconditioning.stiffness import shared_curvature
+from npistan._engine.preconditioning.preconditioner import MAX_SWING, Preconditioner
+from npistan._engine.preconditioning.stiffness import hyper_precision
 from npistan._engine.preconditioning.structure import Hints, Structure
-from npistan._engine.preconditioning.summit import Summit, move_mode, reach_summit
 
-MOST_ROUNDS = 15
-FAR, MOST_STRIDE = 10.0, 2.0  # from so many standard deviations, steps grow to so many times
-FIRST_SD = 0.2  # of a shared coordinate, at most, until its curvature has been measured
-LEAST_PRECISION = 0.4  # limits how fast the root can widen
-LEAST_CURVATURE = 0.04  # the same at posterior draws, which can be trusted further
-MOST_PRECISION = 10.0  # beyond it, the frame is too wide to trust its draws
-MOST_SWING = 0.5  # the sd of anything that the frame exponentiates
-# The squared length of the blocks' mean raw gradient. It is not per coordinate, because a small
-# model loses more to the noise of a mean Hessian than it gains.
-MOST_MISFIT = 100.0
-SMALL_MISFIT, DAMPED = 10.0, 0.6
-N_HESSIANS = 16
-PATH_SLACK = 4.0  # blocks with paths follow the shared coordinates only roughly in any case
-PATH_REACH = 0.6  # of a draw. Whole ones climb walls that the posterior keeps away from
-MODE_SHARE = 0.2  # of a mean Hessian; keeps it positive definite where counts are few
+MAX_STEP = 2.0  # of a latent coordinate in a Newton step; a hyperparameter may move MAX_SWING
+# The squared length of the latent field's mean whitened gradient. It is not per coordinate, because
+# a small model loses more to the noise of a mean Hessian than it gains.
+MAX_MISFIT = 100.0
 
 
-@dataclass(frozen=True)
-class Proposal:
-    """A step for the centre, and how far the frame was from the posterior."""
+def precondition(
+    gradient: Gradient, hints: Hints, free: np.ndarray, rng: np.random.Generator, pool: bool = True
+) -> Preconditioner:
+    """``gradient`` is in the model's coordinates; those not ``free`` stay at their start.
 
-    step: np.ndarray
-    distance: float  # the longest move of a shared coordinate, in standard deviations
-    reshaped: float  # the largest log change of a precision
-    is_narrow: bool  # whether the root widened as fast as it may
+    ``pool`` partly non-centres pooled parameters.
+    """
+    structure = Structure.of(hints, free)
+    method = AtMarginalMode if structure.processes else AtMean
+    return method(gradient, hints, structure, rng, pool)
 
 
-class Framing:
-    """Builds ``frame``, and can move it later. Raises ArithmeticError if the model defeats it."""
+Framing = precondition
 
-    def __init__(
-        self, gradient: Gradient, hints: Hints, free: np.ndarray, rng: np.random.Generator
-    ) -> None:
-        """``gradient`` is in the model's coordinates; those not ``free`` stay at their start."""
-        structure = Structure.of(hints, free)
-        shared, start = structure.order[: structure.n_shared], hints.start[structure.order]
-        self.gradient, self._rng = _in_order(gradient, hints.start, structure.order), rng
-        self._tail, self._held = hints.tail[shared], hints.held[shared]
-        self._apart = self._tail > 0
-        self.jump = find_jumps(self.gradient, start, ~self._apart & (hints.power[shared] == 0))
-        power = np.where(hints.power[shared], hints.power[shared], LINEAR)
-        self._mode = Mode(self.gradient, replace(Frame.identity(structure, start), power=power))
-        self._drift = np.zeros((len(start), len(shared)))
-        self._misfit = np.inf
-        self._turns: list[Step] = []
-        self.summit: Summit | None = None
-        if structure.paths:  # their scales may lie far from any first guess
-            is_path = hints.part[shared] > 0
-            self.summit = reach_summit(self._mode, self.gradient, self.jump, is_path, rng)
-            precision = self.summit.precision
-        else:
-            added = hints.curvature[shared]
-            precision = self._mode.find(added)[1] + np.diag(added)
-        self.frame = self._mode.frame
-        root = inverse_root(self._decoupled(precision), FIRST_SD**-2)
-        self._follow_mode(root=root)
-        if self.summit:
-            self._improve(may_move=False, is_first=True)
-        else:
-            self._improve(may_move=True, rounds=MOST_ROUNDS)
-        self.is_settled = not self.summit and self._misfit < MOST_MISFIT  # a mode's Hessian will do
 
-    def finished(self) -> Frame:
-        """The frame as the sampler gets it: with short steps, and with its tails squeezed."""
-        frame = self.frame
-        raw = self._rng.normal(size=(len(frame.centre), 16))
-        variance = (frame.displacement(raw) ** 2).mean(axis=1)
-        variance[: len(frame.root)] = (frame.root**2).sum(axis=1)
-        slack = PATH_SLACK if frame.structure.paths else 1
-        steps = self._turns + short_steps(self._blocks(), variance, slack)
-        frame = replace(frame, steps=steps).with_tails(self._tail)
-        return frame.with_plateaus() if self.summit else frame
+class AtMean(Preconditioner):
+    """Newton steps on the mean gradient over the map's draws, as in variational inference."""
 
-    def recentre(self, centre: np.ndarray, draws: np.ndarray) -> None:
-        """Fit the frame to posterior draws, one in each row, and move it to their mean."""
-        if self.is_settled or self.summit:  # the blocks' mode places them better than a few draws
-            self.move_shared(centre[: len(self.frame.root)])
-            if self.summit:
-                self._fit_root(draws)
-            return
-        curvature, weight = self._mode.follow(centre[: len(self.frame.root)]), MODE_SHARE
-        for x in draws[np.linspace(0, len(draws) - 1, N_HESSIANS).astype(int)]:
-            weight += (share := (1 - MODE_SHARE) / N_HESSIANS)
-            curvature = curvature.mixed(self._mode.curvature(x), share / weight)
-        self._mode.adopt(curvature)
-        self._drift[:] = 0
-        self._follow_mode(centre=centre, log_spread=0 * self.frame.log_spread)
-        self._improve(may_move=False)
+    max_scaling, min_accept, max_pilots = 3.0, 0.0, None
 
-    def move_shared(self, shared: np.ndarray, widen: np.ndarray | float = 1) -> None:
-        """Centre the frame at these shared coordinates, widen each, and fit it again there."""
-        self._change(root=(self.frame.root.T * widen).T)
-        self._move_far(self.frame.following(shared - self.frame.centre[: len(shared)]))
-        self._improve(may_move=False)
-
-    def _fit_root(self, draws: np.ndarray) -> None:
-        """To the curvature at posterior draws. Those of the frame can overstate it many times."""
-        bent = self.frame.with_tails(0 * self._tail)
-        precision = self._decoupled(shared_curvature(self.gradient, bent, draws))
-        unchanged = np.zeros_like(self.frame.slopes), np.ones((len(self.frame.slopes), 1))
-        self._reshape(inverse_root(precision, LEAST_CURVATURE), *unchanged)
-
-    def _improve(
-        self, may_move: bool, rounds: int = MOST_ROUNDS // 3, is_first: bool = False
-    ) -> None:
-        """Rounds of draws from the frame, until they have little left to correct."""
-        previous, length, stride = np.inf, 1.0, 1.0
-        for _ in range(rounds):
-            misfit = self._misfit
-            if (proposal := self._one_round(stride)) is None:
+    def _build(self, hints: Hints, hyper: np.ndarray) -> None:
+        added, self._held = hints.curvature[hyper], hints.held[hyper]
+        self._mode.find(added)
+        self._start_at_mode(self._mode.hyper_precision + np.diag(added))
+        self._misfit, previous, length, may_move = np.inf, np.inf, 1.0, True
+        for _ in range(tol.MAX_HESSIANS):
+            misfit, is_right = self._misfit, self._round()
+            if self._proposal is None:
                 continue
-            if self._misfit > max(misfit, SMALL_MISFIT):
-                length = DAMPED  # full steps overshoot: the mean curvature exceeds that at the mode
-            distance = proposal.distance
-            # Where the posterior is far from normal these steps wander; draws then do better.
-            may_move = may_move and (distance > FAR or distance < 0.9 * previous)
-            # A first guess can be many full steps away, and each costs a Hessian.
-            stride = min(2 * stride, MOST_STRIDE) if FAR < distance < previous else 1
+            step, distance = self._proposal
+            if self._misfit > max(misfit, tol.FAR**2):
+                length = tol.DAMPING  # the mean curvature exceeds that at the mode
+            # Where the posterior is far from normal these steps wander; pilot chains do better.
+            may_move = may_move and (distance > 2 * tol.FAR or distance < 0.9 * previous)
             previous = distance
             if may_move:
-                (self._move_near if distance < 1 else self._move_far)(length * proposal.step)
-            if self.summit and is_first and proposal.is_narrow:  # its bends overstate the curvature
-                continue
-            if (distance < 1 or not may_move) and proposal.reshaped < 1.3:
+                self._move(length * step, is_short=distance < tol.NEAR)
+            if is_right and (distance < tol.NEAR or not may_move):
                 break
+        self.is_close = self._misfit < MAX_MISFIT
 
-    def _move_far(self, step: np.ndarray) -> None:
-        """Take a new Hessian. The blocks go with their mode, which need not move in a line."""
-        k, centre, before = len(self.frame.root), self.frame.centre + step, self._mode.frame
-        offset = centre - before.centre - before.following((centre - before.centre)[:k])
-        if self.summit:
-            move_mode(self._mode, self.gradient, centre[:k])
-        else:
-            self._mode.follow(centre[:k])
-        self._follow_mode(centre=self._mode.frame.centre + offset)
+    def _refit(self, mean: np.ndarray, draws: np.ndarray) -> None:
+        """Where the Hessian at the mode will not do, the mean Hessian over the draws is taken."""
+        hyper = mean[: len(self.transport.root)]
+        if self.is_close:
+            self.move_to(hyper)
+            return
+        self._mode.follow(hyper)
+        hessian = self._mode.hessian  # as a prior, it keeps the mean positive definite
+        chosen = draws[np.linspace(0, len(draws) - 1, tol.N_PROBES).astype(int)]
+        for count, x in enumerate(chosen, 1):
+            weight = 1 / (count + len(chosen) / tol.MAX_RESCALING)
+            hessian = hessian.mixed(self._mode.measure(x), weight)
+        self._mode.adopt(hessian)
+        self._mean_shift[:] = 0
+        self._follow_mode(centre=mean, log_spread=0 * self.transport.log_spread)
+        self._match_moments()
 
-    def _move_near(self, step: np.ndarray) -> None:
-        """Keep the Hessian, and let the blocks' spreads follow."""
-        frame = self.frame
-        log_spread = frame.log_spread + frame.slopes @ step[: len(frame.root)]
-        self._change(centre=frame.centre + step, log_spread=log_spread)
+    def _round(self) -> bool:
+        """It also proposes a Newton step for the centre."""
+        self._proposal: tuple[np.ndarray, float] | None = None
+        found = moments(self.gradient, self.transport, self._rng)
+        if not (corrections := self._corrections(found, ~self._skewed)) or found is None:
+            return False
+        precision, stiffness, widening = corrections
+        self._misfit = self.transport.by_block(found.mean**2).sum()
+        precision, mean = self._absorb_mean_shift(found, precision)
+        self._proposal = self._newton_step(mean, precision, stiffness)
+        return self._reshape((precision, stiffness, widening))
 
-    def _one_round(self, stride: float = 1) -> Proposal | None:
-        """Correct the root, the spreads and the drift, and propose a step for the centre.
-
-        If the frame was too wide to trust its draws, it is only narrowed.
-        """
-        frame, reach = self.frame, PATH_REACH if self.summit else 1
-        if (found := moments(self.gradient, frame, self._rng, reach)) is None:
-            self._change(root=frame.root / 2, log_spread=frame.log_spread - 0.3)
-            return None
-        sizes = frame.block_sizes[:, None]
-        stiffness = (1 - found.stretch / sizes).clip(0.25)  # 1 where a block's spread is right
-        widening = found.coupling / (2 * sizes * stiffness) * self._is_measured()
-        precision = self._decoupled(found.precision - found.coupling.T @ widening)
-        values = np.linalg.eigvalsh(precision).clip(LEAST_PRECISION)
-        if values.max(initial=0) > MOST_PRECISION:
-            self._change(root=frame.root @ inverse_root(precision, 1))
-            return None
-
-        self._misfit = frame.by_block(found.mean**2).sum()
-        mean = found.mean
-        if not self.summit:  # with paths, what passes for drift comes from a few wild gradients
-            precision, mean = self._absorb_drift(found, precision)
-        rescale = inverse_root(precision, LEAST_PRECISION)
-        step, distance = self._newton_step(mean, rescale, stiffness, stride)
-        self._reshape(rescale, widening, stiffness)
-        is_narrow = bool((values <= LEAST_PRECISION).any())
-        return Proposal(step, distance, np.abs(np.log(values)).max(initial=0), is_narrow)
-
-    def _absorb_drift(self, found: Moments, precision: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Let the blocks follow the drift. Returns the precision and mean gradient that remain."""
-        frame, k = self.frame, len(precision)
-        mean, drift = found.mean, found.drift * ~self._apart
-        marginal = precision - drift.T @ drift
-        if not drift.any() or np.linalg.eigvalsh(marginal).min() <= 0:  # then it is mostly noise
+    def _absorb_mean_shift(
+        self, found: Moments, precision: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Let the blocks follow it. Returns the precision and the mean gradient that remain."""
+        transport, k = self.transport, len(precision)
+        mean, shift = found.mean, found.mean_shift * ~self._skewed
+        marginal = precision - shift.T @ shift
+        if not shift.any() or np.linalg.eigvalsh(marginal).min() <= 0:  # then it is mostly noise
             return precision, mean
-        added = frame.spread(0 * mean) * drift @ np.linalg.inv(frame.root)
-        self._drift += added
+        self._mean_shift += transport.spread(0 * mean) * shift @ np.linalg.inv(transport.root)
         self._change(steps=self._steps())
-        return marginal, np.r_[mean[:k] + drift.T @ mean, mean[k:]]
+        return marginal, np.r_[mean[:k] + shift.T @ mean, mean[k:]]
 
     def _newton_step(
-        self, mean: np.ndarray, rescale: np.ndarray, stiffness: np.ndarray, stride: float
+        self, mean: np.ndarray, precision: np.ndarray, stiffness: np.ndarray
     ) -> tuple[np.ndarray, float]:
-        """Towards a mean gradient of 0: the step, and its length in standard deviations."""
-        frame, k = self.frame, len(rescale)
-        raw = mean / frame.for_coordinates(stiffness.clip(1))
-        mean_square = frame.by_block(raw**2) / frame.block_sizes[:, None]
-        raw /= frame.for_coordinates(np.sqrt(mean_square).clip(1))
-        shared = rescale @ raw[:k]
-        if self._held.any():  # the best step that leaves those coordinates alone
-            held = frame.root[self._held] @ rescale
-            shared -= np.linalg.pinv(held) @ held @ shared
-        raw[:k] = rescale @ shared
-        step = frame.displacement(within_reach(frame, raw * frame.spread(0 * raw), stride))[:, 0]
-        return step, np.abs(shared).max(initial=0)
+        """Towards a mean gradient of 0: the step, and its length in standard deviations.
 
-    def _reshape(self, rescale: np.ndarray, widening: np.ndarray, stiffness: np.ndarray) -> None:
-        """The new root, each block's spread, and how that follows the shared coordinates."""
-        frame = self.frame
-        root = frame.root @ rescale
-        root /= (np.linalg.norm(root, axis=1) * np.abs(frame.power) / MOST_SWING).clip(1)[:, None]
-        slopes = frame.slopes + widening @ np.linalg.inv(frame.root)
-        slopes /= (np.linalg.norm(slopes @ root, axis=1) / MOST_SWING).clip(1)[:, None]
-        log_spread = frame.log_spread - 0.5 * np.log(stiffness[:, 0].clip(max=4))
-        self._change(root=root, slopes=slopes, log_spread=log_spread.clip(-2, 1))
-
-    def _change(self, **parts: Any) -> None:
-        """Replace parts of the frame, and fit the bends at the kinks to the result."""
-        frame = replace(self.frame, **parts)
-        self.frame = replace(frame, kinks=Kinks.of(self.jump, frame.centre, frame.root))
-
-    def _blocks(self) -> list[Block]:
-        blocks = self._mode.blocks
-        return [block.drifting(self._drift) for block in blocks] if self._drift.any() else blocks
-
-    def _steps(self) -> list[Step]:
-        own = self._mode.frame.steps
-        return self._turns + (drifting_steps(own, self._drift) if self._drift.any() else own)
-
-    def _follow_mode(self, **parts: Any) -> None:
-        """As ``_change``, after the mode has a new Hessian."""
-        self._turns, funnels = self._mode.principal_axes()
-        self._change(steps=self._steps(), funnels=funnels, **parts)
-
-    def _is_measured(self) -> np.ndarray:
-        """The shared coordinates whose slopes may come from draws.
-
-        With paths, one that is wide and followed in full goes a hundred times as far as they do.
+        It is shortened block by block, so that one badly curved block does not hold back the rest.
         """
-        swing = np.linalg.norm(self.frame.root, axis=1) * self.frame.power * (self.frame.power >= 1)
-        return ~self._apart & (swing < MOST_SWING / 2) if self.summit else ~self._apart
+        transport, k = self.transport, len(precision)
+        rescale = inverse_root(precision, tol.MIN_PRECISION)
+        white = mean / transport.for_coordinates(stiffness.clip(1))
+        mean_square = transport.by_block(white**2) / transport.block_sizes[:, None]
+        white *= transport.spread(0 * white) / transport.for_coordinates(mean_square.clip(1) ** 0.5)
+        hyper = rescale @ white[:k]
+        if self._held.any():  # the best step that leaves those alone
+            held = transport.root[self._held] @ rescale
+            hyper -= np.linalg.pinv(held) @ held @ hyper
+        white[:k] = white[transport.structure.loose] = 0
+        excess = np.ones(len(transport.slopes) + 1)
+        alone = np.abs(transport.displacement(white))[:, 0]
+        np.maximum.at(excess, transport.block_of, alone / MAX_STEP)
+        white[:k] = rescale @ hyper
+        excess[-1] = np.abs(transport.root @ white[:k] / MAX_SWING).max(initial=1)
+        step = transport.displacement(white / excess[transport.block_of, None])[:, 0]
+        return step, np.abs(hyper).max(initial=0)
 
-    def _decoupled(self, precision: np.ndarray) -> np.ndarray:
-        """A skewed coordinate must not drag other shared ones along its long tail."""
-        linked = np.outer(~self._apart, ~self._apart) | np.eye(len(precision), dtype=bool)
-        return np.where(linked, precision, 0)
 
+class AtMarginalMode(Preconditioner):
+    """For latent processes, whose scales can lie many standard deviations from any first guess.
 
-def _in_order(gradient: Gradient, start: np.ndarray, order: np.ndarray) -> Gradient:
-    def reordered(x: np.ndarray) -> tuple[float, np.ndarray]:
-        q = start.copy()
-        q[order] = x
-        value, slope = gradient(q)
-        return value, slope[order]
+    The map's full draws reach regions of high curvature that the posterior avoids, so their mean
+    gradient is no guide. Pilot chains go on from the mode, and more than two get there no sooner.
+    """
 
-    return reordered
+    max_scaling, min_accept, max_pilots = 1.4, 0.8, 2
+
+    def _build(self, hints: Hints, hyper: np.ndarray) -> None:
+        is_process = hints.part[hyper] > 0
+        precision, self.is_found = find_marginal_mode(self._mode, is_process, self._rng)
+        self._start_at_mode(precision)
+        for _ in range(tol.MAX_ROUNDS):  # the search's penalties overstate the curvature
+            if self._round() and not self._is_narrow:
+                break
+
+    def _refit(self, mean: np.ndarray, draws: np.ndarray) -> None:
+        """The curvature is taken at the draws, since the map's own can overstate it many times."""
+        self.move_to(mean[: len(self.transport.root)])
+        bent, slopes = self.transport.with_tails(0 * self._tail), self.transport.slopes
+        precision = self._decoupled(hyper_precision(self.gradient, bent, draws))
+        self._reshape((precision, np.ones((len(slopes), 1)), 0 * slopes), tol.MAX_RESCALING**-2)
+
+    def _round(self) -> bool:
+        # A wide hyperparameter that is followed in full goes far beyond what damped draws show.
+        power = self.transport.power
+        swing = np.linalg.norm(self.transport.root, axis=1) * power * (power >= 1)
+        found = moments(self.gradient, self.transport, self._rng, tol.DAMPING)
+        fix = self._corrections(found, swing < MAX_SWING / 2)
+        self._is_narrow = not fix or (np.linalg.eigvalsh(fix[0]) < tol.MIN_PRECISION).any()
+        return fix is not None and self._reshape(fix)

@@ -1,6 +1,6 @@
-"""How a path follows the scale of its own normal prior, over any range of that scale.
+"""How a process follows the scale of its own normal prior, over any range of that scale.
 
-Along a principal axis of the path, the prior supplies a share of the precision. If the log scale
+Along a principal axis of the process, the prior supplies a share of the precision. If the log scale
 moves by t, the variance and the mean along that axis both grow by the gain
 ``1 / (1 + share * expm1(-2 t))``. A straight line in t would leave a neck at small scales, and
 overshoot at large ones, where the data take over.
@@ -10,16 +10,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-MOST_SHARE = 0.999
-MOST_ERROR = 1e-3  # by which the curvature may differ from that of a normal prior and its scale
+from npistan._engine.tolerances import RELATIVE_ERROR
 
 
 @dataclass(frozen=True)
 class Funnels:
     """One entry for each axis. Arrays of points have a column for each point."""
 
-    at: np.ndarray  # its raw variable
-    scale: np.ndarray  # the shared coordinate that is its log scale
+    at: np.ndarray  # its whitened variable
+    scale: np.ndarray  # the hyperparameter that is its log scale
     share: np.ndarray
     mean: np.ndarray  # in its own standard deviations
 
@@ -31,23 +30,24 @@ class Funnels:
     def of(
         cls, axes: list[tuple[slice, np.ndarray]], x: np.ndarray, cross: np.ndarray
     ) -> "Funnels":
-        """Those of the paths that are Normal(0, a multiple of exp(shared coordinate)).
+        """Those of the processes that are Normal(0, a multiple of exp(hyperparameter)).
 
-        ``axes`` has each path's rows and principal axes, as long as their standard deviations.
-        ``cross`` is the curvature at ``x`` with each shared coordinate. That with such a scale is
-        minus twice the path times the prior's precision, which shows both.
+        ``axes`` has each process's rows and principal axes, as long as their standard deviations.
+        ``cross`` is the curvature at ``x`` with each hyperparameter. That with such a scale is
+        minus twice the process times the prior's precision, which shows both.
         """
         found = [tuple(vars(cls.none()).values())]
         for rows, own in axes:
-            path = x[rows]
-            if len(path) < 2 or not path.any():
+            process = x[rows]
+            if len(process) < 2 or not process.any():
                 continue
-            precision = -(path @ cross[rows]) / (2 * path @ path)
-            error = np.linalg.norm(cross[rows] + 2 * np.outer(path, precision), axis=0)
-            for scale in np.flatnonzero(error < MOST_ERROR * precision * np.linalg.norm(path))[:1]:
+            precision = -(process @ cross[rows]) / (2 * process @ process)
+            error = np.linalg.norm(cross[rows] + 2 * np.outer(process, precision), axis=0)
+            allowed = RELATIVE_ERROR * precision * np.linalg.norm(process)
+            for scale in np.flatnonzero(error < allowed)[:1]:
                 at, variance = np.arange(rows.start, rows.stop), (own**2).sum(axis=0)
-                share = (precision[scale] * variance).clip(max=MOST_SHARE)
-                found.append((at, np.full(len(at), scale), share, path @ own / variance))
+                share = (precision[scale] * variance).clip(max=1 - RELATIVE_ERROR)
+                found.append((at, np.full(len(at), scale), share, process @ own / variance))
         return cls(*map(np.concatenate, zip(*found, strict=True)))
 
     def gain(self, followed: np.ndarray) -> np.ndarray:

@@ -10,34 +10,48 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npistan._engine.preconditioning.curvature import Gradient
+from npistan._engine.preconditioning.hessian import Gradient
+from npistan._engine.tolerances import FINITE_STEP, RELATIVE_ERROR
 
-WIDTH = 1.0  # of a bend, in standard deviations given the coordinates before it
-NEAR = 1.0  # a kink is looked for in each coordinate that starts this close to 0
-LEAST_JUMP = 0.5
+SMOOTHING = 0.02  # the width over which a kink is smoothed for the optimiser
 
 
 def find_jumps(gradient: Gradient, x: np.ndarray, suspects: np.ndarray) -> np.ndarray:
-    """For each shared coordinate: how far the gradient drops at 0, or 0. It takes two gradients."""
+    """For each hyperparameter: how far the gradient drops at 0, or 0. It takes two gradients.
+
+    Only those whose first guess lies between -1 and 1 are tried.
+    """
     k = len(suspects)
-    at = np.flatnonzero(suspects & (np.abs(x[:k]) < NEAR))
+    at = np.flatnonzero(suspects & (np.abs(x[:k]) < 1))
     sides = np.array([x, x])
-    sides[:, at] = [[-1e-12], [1e-12]]
+    sides[:, at] = [[-(FINITE_STEP**2)], [FINITE_STEP**2]]
     (low, before), (high, after) = map(gradient, sides)
     jump = np.zeros(k)
     jump[at] = (before - after)[at] if np.isfinite(low + high) else 0
-    return np.where(jump > LEAST_JUMP, jump, 0)
+    return np.where(jump > RELATIVE_ERROR, jump, 0)
+
+
+def smoothed(gradient: Gradient, jump: np.ndarray) -> Gradient:
+    """The density with hyperbolas in place of its kinks, at which an optimiser would stall."""
+
+    def smooth(x: np.ndarray) -> tuple[float, np.ndarray]:
+        (value, slope), own = gradient(x), x[: len(jump)]
+        size = np.hypot(own, SMOOTHING)
+        slope[: len(jump)] += jump / 2 * (np.sign(own) - own / size)
+        return value + jump @ (np.abs(own) - size) / 2, slope
+
+    return smooth
 
 
 @dataclass(frozen=True)
 class Kinks:
     """One entry for each kink, in the order of bending. Changes have a column for each point."""
 
-    at: np.ndarray  # the shared coordinate
-    start: np.ndarray  # z at the frame's centre
-    width: np.ndarray
+    at: np.ndarray  # the hyperparameter
+    start: np.ndarray  # z at the map's centre
+    width: np.ndarray  # its standard deviation, given the coordinates before it
     depth: np.ndarray  # the curve's slope at 0 is 1 - depth
-    follow: np.ndarray  # shared coordinate by kink: how far it moves with the bend
+    follow: np.ndarray  # hyperparameter by kink: how far it moves with the bend
 
     @classmethod
     def of(cls, jump: np.ndarray, centre: np.ndarray, root: np.ndarray) -> "Kinks":
@@ -47,7 +61,7 @@ class Kinks:
         lower = root @ np.linalg.qr(root[at].T)[0] if len(at) else root[:, :0]
         lower[at] = np.tril(lower[at])
         sd = np.diag(lower[at])
-        width = WIDTH * np.abs(sd)
+        width = np.abs(sd)
         # The density's jump is jump * (1 - depth) in z, and the log slope's is
         # 2 depth / (width * (1 - depth)). They cancel at this depth.
         depth = 1 - 2 / (1 + np.sqrt(1 + 2 * jump[at] * width))

@@ -1,108 +1,105 @@
-"""The mode of the blocks given the shared coordinates, by Newton's method.
+"""The optimiser: L-BFGS in whitened variables, for the latent field given the hyperparameters.
 
-A Hessian costs as much as a hundred gradients or more, so each one serves for several steps.
+A Hessian costs as much as a hundred gradients or more, so each one preconditions many steps.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from npistan._engine.preconditioning.curvature import Curvature, Gradient, Meter
 from npistan._engine.preconditioning.factor import Block, factor, inverse_root
-from npistan._engine.preconditioning.frame import Frame
 from npistan._engine.preconditioning.funnels import Funnels
-from npistan._engine.preconditioning.steps import Step, full_steps, path_roots, turning_steps
+from npistan._engine.preconditioning.hessian import Gradient, Hessian, HessianMeter
+from npistan._engine.preconditioning.steps import Step, full_steps, process_roots, turning_steps
+from npistan._engine.preconditioning.transport import Transport
+from npistan._engine.tolerances import MAX_HESSIANS, N_PROBES, RELATIVE_ERROR
 
-MOST_HESSIANS = 60
-MOST_STEPS = 12  # with one Hessian
-REACH = 2.0  # of one Newton step in a block; a shared coordinate moves a quarter as far
+MAX_GRADIENTS = 150  # with one Hessian
+NO_GAIN = 0.01  # in log density for each coordinate: the Hessian still holds after such a move
 
 
 class Mode:
-    """``frame`` is centred at the mode, and ``blocks`` factor the Hessian there."""
+    """``transport`` is centred at the mode, and ``blocks`` factor the Hessian there.
 
-    def __init__(self, gradient: Gradient, frame: Frame) -> None:
-        self._gradient, self.frame = gradient, frame
-        self._meter = Meter(gradient, frame.centre, frame.structure)
+    ``hyper_precision`` is what the Hessian leaves for the hyperparameters: its Schur complement.
+    """
+
+    def __init__(self, gradient: Gradient, transport: Transport) -> None:
+        self.gradient, self.transport = gradient, transport
+        self.measure = HessianMeter(gradient, transport.centre, transport.structure).measure
         self.blocks: list[Block] = []
 
-    def curvature(self, x: np.ndarray) -> Curvature:
-        return self._meter.measure(x)
-
-    def adopt(self, curvature: Curvature) -> np.ndarray:
-        """Returns the precision of the shared coordinates."""
-        self.blocks, marginal = factor(curvature, self.frame.structure)
-        self.frame = replace(self.frame, steps=full_steps(self.blocks))
-        self._cross = curvature.x, curvature.shared
-        return marginal
+    def adopt(self, hessian: Hessian) -> None:
+        self.hessian = hessian
+        self.blocks, self.hyper_precision = factor(hessian, self.transport.structure)
+        self.transport = replace(self.transport, steps=full_steps(self.blocks))
 
     def principal_axes(self) -> tuple[list[Step], Funnels]:
-        """The steps that turn the paths into those, and how the axes follow their scales."""
-        roots = path_roots(self.blocks, self.frame.structure.paths)
-        turns = turning_steps(roots, self.frame.structure)
+        """The steps that turn the processes into those, and how the axes follow their scales."""
+        structure = self.transport.structure
+        roots = process_roots(self.blocks, structure.processes)
+        turns = turning_steps(roots, structure)
         axes = [(turn.rows, root @ turn.weights) for root, turn in zip(roots, turns, strict=True)]
-        return turns, Funnels.of(axes, *self._cross)
+        return turns, Funnels.of(axes, self.hessian.x, self.hessian.hyper)
 
-    def find(self, added: np.ndarray) -> tuple[Curvature, np.ndarray]:
-        """Take the blocks, and shared coordinates with ``added`` curvature, to their mode.
-
-        Returns the curvature there, and the precision of the shared coordinates.
-        """
-        moving = np.ix_(added > 0, added > 0)
-        for _ in range(MOST_HESSIANS):
-            curvature = self.curvature(self.frame.centre)
-            marginal = self.adopt(curvature)
-            root = np.zeros_like(marginal)
-            least = added.max(initial=1) / 2
-            root[moving] = inverse_root((marginal + np.diag(added))[moving], least)
-            self.frame = replace(self.frame, root=root)
-            if self._climb():
+    def find(self, penalty: np.ndarray) -> None:
+        """The mode of the latent field, and of hyperparameters with a ``penalty`` on steps."""
+        root, moving = np.zeros_like(self.transport.root), np.ix_(penalty > 0, penalty > 0)
+        for _ in range(MAX_HESSIANS):
+            self.adopt(self.measure(self.transport.centre))
+            precision = (self.hyper_precision + np.diag(penalty))[moving]
+            root[moving] = inverse_root(precision, penalty.max(initial=0) / 2)
+            start = self.transport.centre[: len(root)]
+            if self.climb(penalised(self.gradient, start, 0 * start, penalty), root) < NO_GAIN:
                 break
-        return curvature, marginal
 
-    def follow(self, shared: np.ndarray) -> Curvature:
-        """Find the mode for other shared coordinates; returns the curvature there."""
-        frame, k = self.frame, len(shared)
-        moved = frame.centre + frame.following(shared - frame.centre[:k])
-        self.frame = replace(frame, centre=moved, root=np.zeros((k, k)))
-        self._climb()
-        return self.find(np.zeros(k))[0]
+    def follow(self, hyper: np.ndarray) -> None:
+        """Find the mode for other hyperparameters."""
+        transport, k = self.transport, len(hyper)
+        moved = transport.centre + transport.following(hyper - transport.centre[:k])
+        if not np.isfinite(self.gradient(moved)[0]):
+            moved = np.r_[hyper, transport.centre[k:]]
+        self.transport = replace(transport, centre=moved)
+        self.climb(self.gradient, np.zeros((k, k)))
+        self.find(np.zeros(k))
 
-    def _climb(self) -> bool:
-        """Steps with the Hessian in hand. True if they began near the mode, or could not begin."""
-        frame = self.frame
-        near = 0.02 * frame.block_sizes.sum() + 2
-        value, slope = self._gradient(frame.centre)
-        is_done = True
-        for count in range(MOST_STEPS):
-            pull = frame.raw_gradient(slope[:, None], 0 * slope[:, None])[0]
-            raw = within_reach(frame, pull)
-            promised = (pull * raw).sum()
-            for length in 0.5 ** np.arange(3 if count else 30):
-                trial = frame.centre + frame.displacement(length * raw)[:, 0]
-                reached, slope = self._gradient(trial)
-                if reached - value > 0.1 * length * promised:
-                    break
-            else:
-                break
-            frame, gain, value = replace(frame, centre=trial), reached - value, reached
-            is_done = is_done and not (promised > near and gain > 0.01)
-            if promised < near / (1 if is_done else 4):
-                break
-        self.frame = frame
-        return is_done
+    def climb(self, gradient: Gradient, root: np.ndarray) -> float:
+        """With the hyperparameters along ``root``. Returns the gain for each coordinate."""
+        from scipy.optimize import minimize
+
+        transport = replace(self.transport, root=root)
+        first = gradient(transport.centre)[0]
+        best = first, transport.centre
+
+        def loss(white: np.ndarray) -> tuple[float, np.ndarray]:
+            nonlocal best
+            value, slope = gradient(x := transport.points(white[:, None])[:, 0])
+            if not np.isfinite(value + slope.sum()):
+                return 1.0, 0 * white  # worse than the start, so the step is shortened
+            best = max(best, (value, x), key=lambda own: own[0])
+            slope = transport.white_gradient(slope[:, None], white[:, None])[0][:, 0]
+            slope[transport.structure.loose] = 0
+            return first - value, -slope
+
+        options = {"maxfun": MAX_GRADIENTS, "maxcor": N_PROBES, "ftol": RELATIVE_ERROR}
+        options["gtol"] = np.sqrt(NO_GAIN)
+        minimize(loss, 0 * transport.centre, jac=True, method="L-BFGS-B", options=options)
+        self.transport = replace(transport, centre=best[1])
+        return (best[0] - first) / len(transport.centre)
 
 
-def within_reach(frame: Frame, raw: np.ndarray, stride: float = 1) -> np.ndarray:
-    """Shorten a step block by block, so that one badly curved block does not hold back the rest.
+def penalised(
+    gradient: Gradient, start: np.ndarray, linear: np.ndarray, penalty: np.ndarray
+) -> Gradient:
+    """With a linear term in the hyperparameters, and a curvature that holds them near ``start``.
 
-    The shared coordinates may go ``stride`` times as far as usual.
+    That steepens as fast as a variance grows, so no step goes where the linear term is wrong.
     """
-    k = len(frame.root)
-    alone = np.abs(frame.displacement(np.r_[0 * raw[:k], raw[k:]]))
-    longest = np.zeros(len(frame.slopes) + 1)
-    np.maximum.at(longest, frame.block_of, alone[:, 0])
-    longest[-1] = 4 / stride * np.abs(frame.root @ raw[:k]).max(initial=0)
-    shortened = raw / (longest / REACH).clip(1)[frame.block_of, None]
-    shortened[frame.structure.loose] = 0
-    return shortened
+
+    def with_penalty(x: np.ndarray) -> tuple[float, np.ndarray]:
+        (value, slope), change = gradient(x), x[: len(start)] - start
+        growth = np.expm1(far := 2 * np.abs(change))
+        slope[: len(start)] += linear - penalty * np.sign(change) * growth / 2
+        return value + change @ linear - penalty @ (growth - far) / 4, slope
+
+    return with_penalty

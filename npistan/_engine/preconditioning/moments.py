@@ -1,50 +1,49 @@
-"""How far a posterior is from a standard normal in a frame, from gradients at the frame's draws."""
+"""How far a posterior is from a standard normal in a map, from gradients at the map's draws."""
 
 import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
-from npistan._engine.preconditioning.curvature import Gradient
-from npistan._engine.preconditioning.frame import Frame
-
-CLEAR = 3.0  # how many times its noise the square of a drift must be to count
+from npistan._engine.preconditioning.hessian import Gradient
+from npistan._engine.preconditioning.transport import Transport
+from npistan._engine.tolerances import N_PROBES, OUTLIER
 
 
 @dataclass(frozen=True)
 class Moments:
-    """Averages in the raw variables. Slopes have a column for each shared variable.
+    """Averages in the whitened variables. Slopes have a column for each hyperparameter.
 
-    The drift is what a Hessian at the mode cannot see: where noise acts through a curve, its mean
-    effect is 0 at the mode but not in a draw, and may depend on the shared parameters.
+    The mean shift is what a Hessian at the mode cannot see: where noise acts through a curve, its
+    mean effect is 0 at the mode but not in a draw, and may depend on the hyperparameters.
     """
 
     mean: np.ndarray  # the gradient, as one column
-    precision: np.ndarray  # minus its slope, for the shared variables
-    drift: np.ndarray  # its slope for the blocks; 0 in other rows, and where noise hides it
+    precision: np.ndarray  # minus its slope, for the hyperparameter
+    mean_shift: np.ndarray  # its slope for the blocks; 0 in other rows, and where noise hides it
     stretch: np.ndarray  # the gradient in each block's log spread
     coupling: np.ndarray  # the slope of ``stretch``
 
 
 def moments(
-    gradient: Gradient, frame: Frame, rng: np.random.Generator, reach: float = 1
+    gradient: Gradient, transport: Transport, rng: np.random.Generator, reach: float = 1
 ) -> Moments | None:
     """None if most draws have no finite density.
 
-    The draws come in fours, with both signs of the shared part and of the rest, so that most of
+    The draws come in fours, with both signs of the hyperparameters and of the rest, so that most of
     their noise cancels. With a ``reach`` below 1 they go only so far, and the effect of the rest is
     scaled up by its square.
     """
-    k, size = len(frame.root), len(frame.centre)
-    n = max(24, k + 8)
+    k, size = len(transport.root), len(transport.centre)
+    n = max(k, N_PROBES) + N_PROBES // 2
     design = np.linalg.qr(rng.normal(size=(n, k)))[0].T * np.sqrt(n)
     rest = rng.choice([-1.0, 1.0], (size - k, n))
     even, odd, good = np.zeros(1), np.zeros(1), np.ones(n, bool)
     weights = {1: 0.25 / reach**2, -1: 0.25 / reach**2, 0: (1 - 1 / reach**2) / 2}
     for a, b in itertools.product((1, -1), filter(weights.__getitem__, weights)):
-        raw = reach * np.r_[a * design, b * rest]
-        values, slopes = zip(*map(gradient, frame.points(raw).T), strict=True)
-        both = weights[b] * np.concatenate(frame.raw_gradient(np.transpose(slopes), raw))
+        white = reach * np.r_[a * design, b * rest]
+        values, slopes = zip(*map(gradient, transport.points(white).T), strict=True)
+        both = weights[b] * np.concatenate(transport.white_gradient(np.transpose(slopes), white))
         good &= np.isfinite(values) & np.isfinite(both).all(axis=0)
         even, odd = even + both, odd + a / reach * both
     if good.mean() < 0.5:
@@ -52,10 +51,11 @@ def moments(
     mean = even[:, good].mean(axis=1, keepdims=True)
     odd, design = odd[:, good], design[:, good]
     slope = odd @ design.T / good.sum()
-    blocks = np.flatnonzero(frame.block_of < len(frame.slopes))
-    drift = np.zeros((size, k))
-    drift[blocks] = _above_noise(slope[blocks], odd[blocks] - slope[blocks] @ design)
-    return Moments(mean[:size], -(slope[:k] + slope[:k].T) / 2, drift, mean[size:], slope[size:])
+    blocks = np.flatnonzero(transport.block_of < len(transport.slopes))
+    mean_shift = np.zeros((size, k))
+    mean_shift[blocks] = _above_noise(slope[blocks], odd[blocks] - slope[blocks] @ design)
+    precision = -(slope[:k] + slope[:k].T) / 2
+    return Moments(mean[:size], precision, mean_shift, mean[size:], slope[size:])
 
 
 def _above_noise(slope: np.ndarray, residuals: np.ndarray) -> np.ndarray:
@@ -63,5 +63,5 @@ def _above_noise(slope: np.ndarray, residuals: np.ndarray) -> np.ndarray:
     n, k = residuals.shape[1], slope.shape[1]
     noise = (residuals**2).sum() / (n * max(n - k, 1))
     size = (slope**2).sum(axis=0)
-    clear = size > CLEAR * noise
+    clear = size > OUTLIER * noise
     return slope * clear * (1 - noise / np.where(clear, size, 1))

@@ -1,81 +1,71 @@
-"""Slowing the raw variables along which a posterior is far narrower than its frame.
+"""Adding mass to the whitened variables along which a posterior is far narrower than its map.
 
 Leapfrog steps diverge once the step times the highest frequency, the root of the largest
 curvature, reaches 2. Shorter steps would make every coordinate pay for one narrow direction.
+Draws are rows. ``gradient`` is the preconditioner's.
 """
 
 import numpy as np
+from numpy.random import Generator
 
-from npistan._engine.preconditioning.curvature import Gradient
 from npistan._engine.preconditioning.factor import positive
-from npistan._engine.preconditioning.frame import Frame
-
-NUDGE = 1e-5
-N_CURVATURES = 6
-N_PRODUCTS, MOST_ROUNDS = 6, 4
-SLOWEST = 0.2
-MOST_DRAWS, UNEVEN = 48, 1.6  # a frequency that is so many times too high is no chance
-HOPELESS = 25.0  # the mean square of the raw variables or of their gradients, which should be 1
-TOLERANCE = 1.2  # times the frequency that is wanted
+from npistan._engine.preconditioning.hessian import Gradient
+from npistan._engine.preconditioning.transport import Transport
+from npistan._engine.tolerances import FINITE_STEP, MAX_RATIO, MAX_RESCALING, MAX_ROUNDS
 
 
-def shared_curvature(gradient: Gradient, frame: Frame, draws: np.ndarray) -> np.ndarray:
-    """Its mean in the shared raw variables, over a few of the draws in rows."""
-    k, chosen = len(frame.root), np.linspace(0, len(draws) - 1, N_CURVATURES).astype(int)
-    mean, nudges = np.zeros((k, k)), NUDGE * np.eye(len(frame.centre), k + 1, 1)
-    for raw in frame.raw(draws[chosen].T).T:
-        slopes = _raw_slope(gradient, frame, raw[:, None] + nudges)[:k]
-        mean += (slopes[:, :1] - slopes[:, 1:]) / (NUDGE * N_CURVATURES)
+def hyper_precision(gradient: Gradient, transport: Transport, draws: np.ndarray) -> np.ndarray:
+    """The mean curvature in the whitened hyperparameters, over a few of the draws."""
+    k, chosen = len(transport.root), np.linspace(0, len(draws) - 1, MAX_ROUNDS).astype(int)
+    mean, offsets = np.zeros((k, k)), FINITE_STEP * np.eye(len(transport.centre), k + 1, 1)
+    for white in transport.whiten(draws[chosen].T).T:
+        slopes = _white_slope(gradient, transport, white[:, None] + offsets)[:k]
+        mean += (slopes[:, :1] - slopes[:, 1:]) / (FINITE_STEP * len(chosen))
     if not np.isfinite(mean).all():
         raise ArithmeticError("its curvature is not finite")
     # At so few draws a wide direction can curve the wrong way, and that limits a step just as much.
     return positive((mean + mean.T) / 2, 0)
 
 
-def evened(gradient: Gradient, frame: Frame, draws: np.ndarray, speed: np.ndarray) -> Frame:
-    """With the raw variables slowed that posterior draws, in rows, find too narrow.
+def evened(
+    gradient: Gradient, transport: Transport, draws: np.ndarray, scaling: np.ndarray
+) -> Transport:
+    """With a diagonal mass matrix from the gradients at posterior draws, as in nutpie.
 
-    The mean square of a gradient is the mean curvature, which should be the square of ``speed``.
-    Raises ArithmeticError if the frame suits the draws too badly for that to help.
+    The mean square of a gradient is the mean curvature, which should be the square of ``scaling``.
+    Only a clear excess is corrected. Raises ArithmeticError if the map is beyond such help.
     """
-    raw = frame.raw(draws[:: -(-len(draws) // MOST_DRAWS)].T)
-    frequency = np.sqrt((_raw_slope(gradient, frame, raw) ** 2).mean(axis=1))
-    factor = (UNEVEN * speed / frequency).clip(SLOWEST, 1)
-    if not np.median(raw**2) + ((factor * frequency) ** 2).mean() < HOPELESS:
-        raise ArithmeticError("the frame does not suit the draws")
-    return frame.at_speed(factor)
+    white = transport.whiten(draws.T)
+    frequency = np.sqrt((_white_slope(gradient, transport, white) ** 2).mean(axis=1))
+    factor = (MAX_RATIO * scaling / frequency).clip(1 / MAX_RESCALING, 1)
+    if not np.median(white**2) + ((factor * frequency) ** 2).mean() < MAX_RESCALING**2:
+        raise ArithmeticError("the map does not suit the draws")
+    return transport.scaled(factor)
 
 
 def slowed(
-    gradient: Gradient, frame: Frame, draws: np.ndarray, frequency: float, rng: np.random.Generator
-) -> Frame:
-    """With speeds that bring the highest frequency at each of the draws down to about that."""
+    gradient: Gradient, transport: Transport, draws: np.ndarray, frequency: float, rng: Generator
+) -> Transport:
+    """With masses that bring the highest frequency at each draw down to about that given.
+
+    Power iteration finds the narrowest direction, and its largest components gain the most mass.
+    """
     if not len(draws):
-        return frame
-    raw = frame.raw(draws.T)
-    base, speed = _raw_slope(gradient, frame, raw), np.ones(len(raw))
-    for _ in range(MOST_ROUNDS):
-        direction = rng.normal(size=raw.shape)
-        for _ in range(N_PRODUCTS):
+        return transport
+    white = transport.whiten(draws.T)
+    base, scaling = _white_slope(gradient, transport, white), np.ones((len(white), 1))
+    direction = rng.normal(size=white.shape)
+    for _ in range(MAX_ROUNDS):
+        for _ in range(MAX_ROUNDS):
             direction /= np.linalg.norm(direction, axis=0)
-            moved = _raw_slope(gradient, frame, raw + NUDGE * speed[:, None] * direction)
-            direction = speed[:, None] * (base - moved) / NUDGE
-        curvature = np.linalg.norm(direction, axis=0)
-        if not (is_stiff := curvature > (TOLERANCE * frequency) ** 2).any():
-            break
-        raw, base, curvature = raw[:, is_stiff], base[:, is_stiff], curvature[is_stiff]
-        shares = (direction[:, is_stiff] / curvature).T ** 2
-        factors = list(map(_factors, shares, frequency**2 / curvature))
-        speed = (speed * np.fmin.reduce([*factors, np.ones(len(speed))])).clip(SLOWEST)
-    return frame.at_speed(speed)
+            moved = _white_slope(gradient, transport, white + FINITE_STEP * scaling * direction)
+            direction = scaling * (base - moved) / FINITE_STEP
+        kept = np.fmin(frequency / np.linalg.norm(direction, axis=0) ** 0.5, 1)
+        factors = kept ** np.nan_to_num(np.abs(direction) / np.abs(direction).max(axis=0))
+        scaling = (scaling * factors.min(axis=1, keepdims=True)).clip(1 / MAX_RESCALING)
+    return transport.scaled(scaling[:, 0])
 
 
-def _raw_slope(gradient: Gradient, frame: Frame, raw: np.ndarray) -> np.ndarray:
-    return frame.raw_gradient(np.transpose([gradient(x)[1] for x in frame.points(raw).T]), raw)[0]
-
-
-def _factors(shares: np.ndarray, kept: float) -> np.ndarray:
-    """Speeds that keep so much of a direction's curvature, slowing its largest shares the most."""
-    weights = np.geomspace(0.1, 1000, 41)
-    squares = 1 / (1 + weights[:, None] * shares)
-    return np.sqrt(squares[min((squares @ shares > kept).sum(), len(weights) - 1)])
+def _white_slope(gradient: Gradient, transport: Transport, white: np.ndarray) -> np.ndarray:
+    slopes = [gradient(x)[1] for x in transport.before_pooling(white).T]
+    return transport.white_gradient(np.transpose(slopes), white)[0]

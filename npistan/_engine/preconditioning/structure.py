@@ -1,4 +1,4 @@
-"""How a model's parameters depend on each other, as far as the frame needs to know."""
+"""How a model's parameters depend on each other, as far as the map needs to know."""
 
 import itertools
 import math
@@ -6,85 +6,85 @@ from dataclasses import dataclass
 
 import numpy as np
 
-MOST_SHARED = 300
-BAND = 8  # principal axes of a path that share one spread, at most
+MAX_HYPERPARAMETERS = 300
+AXES_PER_SPREAD = 8  # principal axes of a process that share one spread, at most
 
 
 @dataclass(frozen=True)
 class Hints:
     """One entry for each unconstrained coordinate of a model. Wrong hints cost only speed.
 
-    A coordinate is *shared* unless it has a ``group``; groups are independent given the shared
-    coordinates. Within a group, each ``sequence`` is independent given the rest, and its entries
-    depend on their near neighbours alone.
+    A coordinate is a hyperparameter unless it has a ``group``; the groups are the latent field, and
+    are independent given the hyperparameters. Within a group, each ``sequence`` is independent
+    given the rest, and its entries depend on their near neighbours alone.
     """
 
     start: np.ndarray
     fixed: np.ndarray  # held at ``start`` for good
-    held: np.ndarray  # shared, and centred at ``start`` until the chains' own draws say better
+    held: np.ndarray  # a hyperparameter, centred at ``start`` until pilot chains say better
     loose: np.ndarray  # close to standard normal already
-    slow: np.ndarray  # shared, and no faster than the blocks: speed would only make it diverge
-    fast: np.ndarray  # shared, and behind most of the effects' doubt, so speed is worth most here
-    walk: np.ndarray  # in a path whose prior is about that of a random walk
+    slow: np.ndarray  # a hyperparameter that a lighter mass would only make diverge
+    fast: np.ndarray  # a hyperparameter behind most of the effects' doubt: it gets a light mass
+    walk: np.ndarray  # in a process whose prior is about that of a random walk
     group: np.ndarray
     sequence: np.ndarray
-    part: np.ndarray  # of a group: each has its own spread, and follows those with higher numbers
-    curvature: np.ndarray  # added where a shared coordinate joins the search for the mode
+    part: np.ndarray  # of a group; above 0, a process. Each follows those with higher numbers
+    curvature: np.ndarray  # added where a hyperparameter joins the search for the mode
     power: np.ndarray  # the rest depends about linearly on exp(power * coordinate)
     tail: np.ndarray  # the slope of the log density far down a long left tail; 0 if there is none
 
     @classmethod
     def of(cls, start: np.ndarray) -> "Hints":
-        """Everything shared, ready to be filled in."""
+        """With every coordinate a hyperparameter, ready to be filled in."""
         n = len(start)
         return cls(start, *np.zeros((6, n), bool), *np.full((3, n), -1), *np.zeros((3, n)))
 
 
 @dataclass(frozen=True)
 class Structure:
-    """The frame's order of coordinates: shared, each group, each sequence, loose.
+    """The map's order of coordinates: hyperparameters, each group, each sequence, loose.
 
-    ``order`` gives the model's coordinate for each; the slices are in the frame's order.
+    ``order`` gives the model's coordinate for each; the slices are in the map's order.
     """
 
     order: np.ndarray
-    n_shared: int
+    n_hyper: int
     groups: dict[int, slice]
     sequences: list[tuple[int, slice]]  # with their group
     loose: slice
-    parts: list[slice]  # of the groups; a path is cut into several
-    paths: list[slice]  # their raw variables are principal axes, narrowest last
-    walks: list[bool]  # whether each path is one; its axes are then those of its steps
+    parts: list[slice]  # of the groups; a process is cut into several
+    processes: list[slice]  # their whitened variables are principal axes, narrowest last
+    walks: list[bool]  # whether each process is one; its axes are then those of its steps
 
     @classmethod
     def of(cls, hints: Hints, free: np.ndarray) -> "Structure":
-        shared = free & ~hints.loose & (hints.group < 0)
+        hyper = free & ~hints.loose & (hints.group < 0)
         loose = free & hints.loose
-        if shared.sum() > MOST_SHARED:
-            raise ArithmeticError(f"the model has more than {MOST_SHARED} shared parameters")
-        parts = [np.flatnonzero(shared)]
+        if hyper.sum() > MAX_HYPERPARAMETERS:
+            raise ArithmeticError(f"the model has more than {MAX_HYPERPARAMETERS} hyperparameters")
+        parts = [np.flatnonzero(hyper)]
         end = len(parts[0])
         found: list[dict[int, slice]] = []
-        rest = free & ~shared & ~loose
+        rest = free & ~hyper & ~loose
         for labels in (np.where(hints.sequence < 0, hints.group, -1), hints.sequence):
             members = np.flatnonzero(rest & (labels >= 0))
             parts.append(members[np.lexsort((hints.part[members], labels[members]))])
             names, sizes = np.unique(labels[members], return_counts=True)
-            stops = end + sizes.cumsum()
-            found.append(
-                {int(k): slice(b - n, b) for k, n, b in zip(names, sizes, stops, strict=True)}
-            )
+            runs = zip(names, sizes, end + sizes.cumsum(), strict=True)
+            found.append({int(k): slice(b - n, b) for k, n, b in runs})
             end += len(members)
         order = np.concatenate([*parts, np.flatnonzero(loose)])
         sequences = [(int(hints.group[order[at.start]]), at) for at in found[1].values()]
         changes = np.diff(np.c_[hints.group, hints.part][parts[1]], axis=0, prepend=-2).any(axis=1)
         edges = len(parts[0]) + np.r_[np.flatnonzero(changes), len(parts[1])]
         pieces = [slice(int(a), int(b)) for a, b in itertools.pairwise(edges)]
-        is_path = hints.part[order] > 0
-        paths = [at for at in pieces if is_path[at.start]]
-        pieces = [band for at in pieces for band in (_bands(at) if is_path[at.start] else [at])]
-        walks, last = [hints.walk[order[at.start]] for at in paths], slice(end, None)
-        return cls(order, len(parts[0]), found[0], sequences, last, pieces, paths, walks)
+        is_process = hints.part[order] > 0
+        processes = [at for at in pieces if is_process[at.start]]
+        pieces = [
+            run for at in pieces for run in (_runs_of_axes(at) if is_process[at.start] else [at])
+        ]
+        walks, last = [hints.walk[order[at.start]] for at in processes], slice(end, None)
+        return cls(order, len(parts[0]), found[0], sequences, last, pieces, processes, walks)
 
     @classmethod
     def loose_only(cls, free: np.ndarray) -> "Structure":
@@ -103,6 +103,7 @@ class Structure:
         return position
 
 
-def _bands(at: slice) -> list[slice]:
-    edges = np.linspace(at.start, at.stop, math.ceil((at.stop - at.start) / BAND) + 1).round()
+def _runs_of_axes(at: slice) -> list[slice]:
+    count = math.ceil((at.stop - at.start) / AXES_PER_SPREAD)
+    edges = np.linspace(at.start, at.stop, count + 1).round()
     return [slice(int(a), int(b)) for a, b in itertools.pairwise(edges)]

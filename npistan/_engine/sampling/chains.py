@@ -1,39 +1,33 @@
-"""Chains in a frame: built, warmed up, and then drawn from for as long as the caller likes."""
+"""Chains under a transport map: warmed up, and then drawn from for as long as the caller likes."""
 
 import logging
 
 import numpy as np
 
-from npistan._engine.preconditioning import pace
-from npistan._engine.preconditioning.frame import Frame
 from npistan._engine.preconditioning.framed import carried_coordinates
-from npistan._engine.preconditioning.framing import Framing
+from npistan._engine.preconditioning.framing import precondition
+from npistan._engine.preconditioning.preconditioner import Preconditioner
 from npistan._engine.preconditioning.stiffness import evened, slowed
 from npistan._engine.preconditioning.structure import Hints, Structure
-from npistan._engine.sampling.record import Record, off_centre
-from npistan._engine.sampling.walkers import Walkers
+from npistan._engine.preconditioning.transport import Transport
+from npistan._engine.sampling import mass
+from npistan._engine.sampling.states import ChainStates
 from npistan._engine.stan.density import Density, Values
 from npistan._engine.stan.progress import showing, silent
 from npistan._engine.stan.protocol import Draws, Request, Settings
+from npistan._engine.tolerances import FAR, MAX_ROUNDS, N_PROBES, OFF_CENTRE
 
-FRAMED_WARMUP, ADAPTING_WARMUP = 50, 300
-LEAST_ADAPTING_WARMUP = 150  # with fewer iterations Stan adapts no metric
-PILOT_SHARE = 0.4  # of the warm-up in a frame: draws that show whether its centre is right
-LEAST_PILOT = 10  # draws; fewer show nothing
+WARMUP = 50
+PILOT_SHARE = 0.4  # of that: draws that show whether the map is centred
+METRIC_WARMUP = 150  # with fewer iterations Stan adapts no metric; the default is twice as many
 FIRST_STEP = 0.2
-UNFRAMED_WIDTH = 0.02  # of the first points around the first guess
-PATH_ACCEPT = 0.8  # the least target with paths, where the frame fits less evenly
-OFF_CENTRE = 1.5  # standard deviations; more is allowed on each further attempt
-MOST_WARMUPS, MOST_RESTARTS = 4, 2
-N_SCOUTS, SCOUTED = 2, 4.0  # and the standard deviations within which the last move may be made
-MOST_BRIEF = 2500  # parameters; with more, scales creep too slowly for one short round to show it
-MENDED_STEP = 0.8  # the share of the step that is kept when a frame is first mended
-SETTLING = 10  # draws after that
+READAPTED_STEP = 0.8  # the share of the step size that the first response to divergences keeps
+MAX_DEPTH = 10  # Stan's default
 log = logging.getLogger("npistan")
 
 
 class Chains:
-    """Points go in and out as the model's unconstrained coordinates, whatever the frame."""
+    """Points go in and out as the model's unconstrained coordinates, whatever the map."""
 
     def __init__(
         self, density: Density, hints: Hints, sampler: Settings, cores: int, *, quiet: bool = False
@@ -43,65 +37,75 @@ class Chains:
         self._density, self._hints = density, hints
         self._sampler, self._cores, self._quiet = sampler, cores, quiet
         self._rng = np.random.default_rng(sampler.seed)
-        self._walkers = Walkers(density, hints, sampler.engine)
+        self._states = ChainStates(density, hints, sampler.engine)
         self.notes: list[str] = []
         free = carried_coordinates(density) & ~hints.fixed
-        self._framing = self._try_framing(hints, free) if sampler.frame else None
-        self.framed = self._framing is not None
-        outside = [name for name in self._walkers.others if name in density.coordinates]
+        self._preconditioner = self._try_preconditioning(free) if sampler.frame else None
+        self.framed = self._preconditioner is not None
+        outside = [name for name in self._states.others if name in density.coordinates]
         self._adapts = sampler.adapt_metric or not self.framed or bool(outside)
-        self.follows_paths = bool(self._framing and self._framing.summit) and not self._adapts
-        self.most_restarts = MOST_RESTARTS + self.follows_paths
         self.notes += _slow_notes(outside, sampler.warmup if self._adapts else None)
-        self._plain = Frame.identity(Structure.loose_only(free), hints.start[free])
-        self._step_size, self._depth = FIRST_STEP, 0
-        large = 0 if self._adapts else pace.largeness(free.sum())
-        least = PATH_ACCEPT if self._framing and self._framing.summit else 0
+        large = 0 if self._adapts else mass.largeness(free.sum())
+        least = self._preconditioner.min_accept if self._preconditioner else 0
         self._target = sampler.target_accept or max(0.9 - 0.2 * large, least)
+        self._step_size, self.step_share = FIRST_STEP, 1.0
         self._inv_metric: np.ndarray | None = None
-        self._record, self.step_share = Record(), 1.0
-        self._warm_up()
-        self._warm = self._walkers.state
+        self._scaling, self._diverged = np.ones(free.sum()), np.zeros((0, free.sum()))
+        if self._preconditioner:
+            self._warm_up(self._preconditioner)
+        else:
+            plain = Transport.identity(Structure.loose_only(free), hints.start[free])
+            self._states.scatter(plain, self._rng.normal(size=(sampler.chains, free.sum())))
+        if self._adapts:
+            n_outside = (~carried_coordinates(density)).sum()
+            self._inv_metric = np.ones(free.sum() + n_outside)
+            self._set_depth(MAX_DEPTH)
+            self._adapt(sampler.warmup or 2 * METRIC_WARMUP, 1)
 
     @property
     def engine_version(self) -> str:
-        return self._walkers.engine.version
+        return self._states.engine.version
 
     def draw(self, draws: int) -> tuple[np.ndarray, Values]:
         """Further points by chain and draw, and the sampler's statistics for them."""
-        result = self._run("Sampling", 0, draws)
-        points = self._walkers.points(result.values)
-        if self.follows_paths:
-            self._record.add(points, result.stats["diverging"], self._walkers.frame.structure.order)
+        before, result = self._states.state, self._run("Sampling", 0, draws)
+        points, order = self._states.points(result.values), self._states.transport.structure.order
+        is_near = result.stats["diverging"] > 0
+        # A chain that went on from where it diverged would often be stuck there.
+        pairs = zip(before, self._states.state, map(any, is_near), strict=True)
+        self._restart = [old if has_diverged else new for old, new, has_diverged in pairs]
+        is_near[:, :-1] |= is_near[:, 1:].copy()  # the trajectory began at the draw before
+        self._diverged = np.r_[
+            self._diverged, _thinned(np.unique(points[is_near], axis=0))[:, order]
+        ]
+        self._recent = np.concatenate([_thinned(chain) for chain in points])[:, order]
         return points, result.stats
 
-    def shorten_steps(self) -> None:
-        """The remedy for divergences, after which earlier draws must be set aside.
+    def readapt(self) -> None:
+        """The response to divergences, after which earlier draws must be set aside.
 
-        A chain that went on from where it diverged would often be stuck there, and diverge again.
-        So chains go back to where warm-up left them, unless the frame is mended to suit that place.
+        The map is refitted to the latest draws, what is too narrow where they diverged gains mass,
+        and the steps are shortened.
         """
-        is_mended = self.follows_paths and self._mend()
-        share = MENDED_STEP if is_mended and self.step_share == 1 else 0.5
+        self._states.state, share = self._restart, 0.5
+        if not self._adapts and (transport := self._refitted(self._recent, self._diverged)):
+            self._states.move(transport, self._states.places())
+            share = READAPTED_STEP if self.step_share == 1 else share
         self._step_size *= share
         self.step_share *= share
-        depth = self._depth + 1 if share == 0.5 else max(self._depth, self._enough_depth())
-        self._depth = self._sampler.max_depth or depth
-        if is_mended:
-            self._run("Warm-up", 0, SETTLING)
-        else:
-            self._walkers.state = self._warm
+        self._set_depth(self._depth + (share < READAPTED_STEP))
+        self._run("Warm-up", 0, N_PROBES)
 
     def lengthen_trajectories(self) -> None:
         """The remedy for slow mixing. NUTS still stops by itself where it turns."""
-        self._depth = self._sampler.max_depth or max(self._depth, min(self._depth + 1, 10))
+        self._set_depth(self._depth + 1)
 
-    def _try_framing(self, hints: Hints, free: np.ndarray) -> Framing | None:
+    def _try_preconditioning(self, free: np.ndarray) -> Preconditioner | None:
         if not self._quiet:
             log.info("Preparing to sample %d parameters", free.sum())
         try:
             with np.errstate(all="ignore"):
-                return Framing(self._density.gradient, hints, free, self._rng)
+                return precondition(self._density.gradient, self._hints, free, self._rng)
         except (ArithmeticError, np.linalg.LinAlgError) as error:
             self.notes.append(
                 f"The shape of the posterior could not be worked out in advance ({error}). "
@@ -109,128 +113,77 @@ class Chains:
             )
             return None
 
-    def _warm_up(self) -> None:
-        """Short runs that correct the frame and the tree depth; then, if wanted, Stan's own."""
-        sampler = self._sampler
-        warmup = FRAMED_WARMUP if self._adapts else sampler.warmup or FRAMED_WARMUP
+    def _warm_up(self, preconditioner: Preconditioner) -> None:
+        """Pilot chains run, and the map follows them, until they stay near its centre."""
+        n_chains, states = self._sampler.chains, self._states
+        warmup = WARMUP if self._adapts else self._sampler.warmup or WARMUP
         pilot = max(1, int(PILOT_SHARE * warmup))
-        adapting = max(1, warmup - pilot)
-        self._load(self._paced())
-        depth = 7 if self._adapts else pace.tree_depth(self._step_size, self._speed)
-        depth = max(depth, pace.SHORTEST + self.follows_paths)
-        self._depth = sampler.max_depth or depth
-        may_move = pilot >= LEAST_PILOT
-        if self.follows_paths and may_move:
-            self._scout(adapting, pilot)
-            pilot = 1  # the scouts have shown where the centre is
-        for attempt in range(1, (MOST_WARMUPS + 1) * self.framed):
-            result, before = self._adapt(adapting, pilot), self._depth
-            self._set_pace(result)
-            may_move = may_move and attempt < MOST_WARMUPS and not self.follows_paths
-            if not (may_move and self._recentre(result, attempt)) and self._depth < before + 2:
+        adapting, transport = max(1, warmup - pilot), self._scaled(preconditioner)
+        white = self._rng.normal(size=(n_chains, len(self._scaling))) / self._scaling
+        states.scatter(transport, white)
+        self._set_depth(self._enough_depth(self._step_size))
+        # In a large model the scales creep too slowly for one short round to show it.
+        min_attempt = round(mass.largeness(len(self._scaling)))
+        for attempt in range(MAX_ROUNDS if pilot >= N_PROBES else 0):
+            states.state, depth = states.state[: preconditioner.max_pilots], self._depth
+            result = self._adapt(adapting, pilot + warmup * (attempt > 0))
+            by_chain = states.points(result.values)[:, -2 * pilot :, transport.structure.order]
+            draws = np.concatenate(by_chain)
+            distance = states.transport.distance(draws, self._scaling)
+            is_centred = distance < OFF_CENTRE and (preconditioner.is_close or attempt > 0)
+            if is_centred and len(by_chain) == n_chains and self._depth <= depth + 1:
+                return
+            refitted = None if is_centred else self._refitted(draws, draws[:0])
+            starts = np.linspace(len(draws) - 1, 0, n_chains, endpoint=False).astype(int)
+            states.move(refitted or states.transport, draws[starts])
+            if not refitted or (distance < FAR and attempt >= min_attempt):
                 break
-        if self._adapts:
-            outside = (~carried_coordinates(self._density)).sum()
-            self._inv_metric = np.ones(len(self._walkers.frame.centre) + outside)
-            self._depth = sampler.max_depth or 10
-            self._adapt(sampler.warmup or ADAPTING_WARMUP, 1)
-
-    def _set_pace(self, pilot: Draws) -> None:
-        """The tree depth; and for the shortest trajectories, a step that meets the target."""
-        step, least = self._step_size, pace.least_depth(self._walkers.frame)
-        if pilot.stats["lp"].shape[1] >= LEAST_PILOT and self._depth == pace.SHORTEST:
-            step *= pace.step_factor(pilot.stats["acceptance_rate"].mean(), self._target)
-        if pace.tree_depth(step, self._speed, least) == pace.SHORTEST:
-            self._step_size = step
-        depth = 8 if self._adapts else self._enough_depth()
-        self._depth = self._sampler.max_depth or depth
-
-    def _enough_depth(self) -> int:
-        step = self._step_size / (pace.LONGER_WITH_PATHS if self.follows_paths else 1)
-        return pace.tree_depth(step, self._speed, pace.least_depth(self._walkers.frame))
+        self._adapt(adapting if pilot >= N_PROBES else warmup, 1)
 
     def _adapt(self, warmup: int, draws: int) -> Draws:
         """The chains then share what they learned, which is steadier than each one's own."""
         result = self._run("Warm-up", warmup, draws)
         self._step_size = float(np.exp(np.log(result.stats["step_size"][:, -1]).mean()))
-        if result.inv_metric is not None:
+        if draws >= N_PROBES and self._depth == self._enough_depth(FIRST_STEP) == mass.MIN_DEPTH:
+            accepted = result.stats["acceptance_rate"].mean()
+            self._step_size *= mass.step_factor(accepted, self._target)
+        if result.inv_metric is None:
+            self._set_depth(self._enough_depth(self._step_size))
+        else:
             self._inv_metric = np.exp(np.log(result.inv_metric).mean(axis=0))
         return result
 
-    def _scout(self, warmup: int, pilot: int) -> None:
-        """A few chains walk from the summit to the mass, and the frame follows them.
+    def _enough_depth(self, step_size: float) -> int:
+        if self._adapts:  # nothing is known of what lies outside the map
+            return MAX_DEPTH - mass.MIN_DEPTH
+        return mass.tree_depth(step_size, self._scaling, self._states.transport)
 
-        That can take hundreds of draws, and more chains would get there no sooner.
-        """
-        for attempt in range(MOST_WARMUPS):
-            self._walkers.state = self._walkers.state[:N_SCOUTS]
-            result = self._adapt(warmup, pilot + (warmup + pilot) * (attempt > 0))
-            self._set_pace(result)
-            points = self._walkers.ordered(result)[:, -2 * pilot :]
-            mean, distance = off_centre(self._walkers.frame, self._speed, np.concatenate(points))
-            chain = np.arange(self._sampler.chains)
-            draw = -1 - chain // N_SCOUTS * points.shape[1] * N_SCOUTS // (len(chain) + 1)
-            frame = self._refitted(mean, np.concatenate(points))
-            self._load(frame or self._walkers.frame, points[chain % N_SCOUTS, draw])
-            if not frame or (distance < SCOUTED and (attempt or len(mean) < MOST_BRIEF)):
-                break
+    def _set_depth(self, depth: int) -> None:
+        self._depth = self._sampler.max_depth or min(depth, MAX_DEPTH)
 
-    def _recentre(self, pilot: Draws, attempt: int) -> bool:
-        """Refit the frame if the chains are not around its centre; say whether it changed."""
-        points = np.concatenate(self._walkers.ordered(pilot))
-        mean, distance = off_centre(self._walkers.frame, self._speed, points)
-        is_near = distance < OFF_CENTRE * attempt
-        if not self._framing or (is_near and (self._framing.is_settled or attempt > 1)):
-            return False
-        if frame := self._refitted(mean, points):
-            self._load(frame)
-        return frame is not None
-
-    def _mend(self) -> bool:
-        """Fit the frame to the draws, and slow down what is too narrow where they diverged."""
-        assert self._framing
-        record, frequency = self._record, 1 / self._step_size
-        if not (frame := self._refitted(record.mean, record.some)):
-            return False
-        with np.errstate(all="ignore"):
-            frame = slowed(self._framing.gradient, frame, record.diverged, frequency, self._rng)
-        self._load(frame, record.last)
-        self._record, self._warm = Record(record.diverged), self._walkers.state
-        return True
-
-    def _refitted(self, mean: np.ndarray, draws: np.ndarray) -> Frame | None:
-        """The frame fitted to draws, if that can be done. The old one is still exact."""
-        assert self._framing
+    def _refitted(self, draws: np.ndarray, diverged: np.ndarray) -> Transport | None:
+        """The map fitted to draws, if that can be done. The old one is still exact."""
+        assert self._preconditioner
+        gradient = self._preconditioner.gradient
         try:
             with np.errstate(all="ignore"):
-                self._framing.recentre(mean, draws)
-                frame = self._paced()
-                if self.follows_paths:
-                    return evened(self._framing.gradient, frame, draws, self._speed)
+                self._preconditioner.refit(draws)
+                transport = self._scaled(self._preconditioner)
+                transport = evened(gradient, transport, draws, self._scaling)
+                return slowed(gradient, transport, diverged, 1 / self._step_size, self._rng)
         except (ArithmeticError, np.linalg.LinAlgError):
             return None
-        return frame
 
-    def _paced(self) -> Frame:
-        """The newest frame, at the speeds that suit it."""
-        frame = self._framing.finished() if self._framing else self._plain
-        self._speed = np.ones(len(frame.centre))
-        if self._framing and not self._adapts:
-            self._speed = pace.speeds(frame, self._framing.is_settled, self._hints)
-        return frame.at_speed(self._speed)
-
-    def _load(self, frame: Frame, reached: np.ndarray | None = None) -> None:
-        """Chains start at the points given, or at draws from the frame."""
-        if reached is None:
-            width = 1 if self.framed else UNFRAMED_WIDTH
-            shape = self._sampler.chains, len(frame.centre)
-            self._walkers.scatter(frame, self._rng.normal(size=shape) * width / self._speed)
-        else:
-            self._walkers.place(frame, frame.raw(reached.T).T)
+    def _scaled(self, preconditioner: Preconditioner) -> Transport:
+        """The newest map, with the masses that suit it."""
+        transport = preconditioner.finished()
+        if not self._adapts:
+            self._scaling = mass.scalings(transport, preconditioner, self._hints)
+        return transport.scaled(self._scaling)
 
     def _run(self, phase: str, warmup: int, draws: int) -> Draws:
         request = Request(
-            inits=self._walkers.state,
+            inits=self._states.state,
             seed=int(self._rng.integers(1, 2**31)),
             warmup=warmup,
             draws=draws,
@@ -242,16 +195,20 @@ class Chains:
         )
         shown = silent() if self._quiet else showing(phase, len(request.inits), warmup + draws)
         with shown as progress:
-            return self._walkers.run(request, progress)
+            return self._states.run(request, progress)
+
+
+def _thinned(points: np.ndarray) -> np.ndarray:
+    return points[:: max(-(-len(points) // N_PROBES), 1)]
 
 
 def _slow_notes(outside: list[str], warmup: int | None) -> list[str]:
     """``warmup`` is the user's, if Stan is to adapt a metric in it."""
     notes = []
-    if warmup and warmup < LEAST_ADAPTING_WARMUP:
+    if warmup and warmup < METRIC_WARMUP:
         notes.append(
             f"A warm-up of {warmup} iterations tunes only the step size: Stan needs "
-            f"{LEAST_ADAPTING_WARMUP} to learn the scale of each parameter. Sampling is exact "
+            f"{METRIC_WARMUP} to learn the scale of each parameter. Sampling is exact "
             "but may be slow; raise --warmup, or leave it unset."
         )
     if outside:

@@ -1,4 +1,4 @@
-"""Programs that any Stan can sample without help: one as written, and one in its frame."""
+"""Programs that any Stan can sample without help: one as written, and one in its map."""
 
 import re
 from dataclasses import dataclass
@@ -6,20 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from npistan._engine.preconditioning.framed import (
-    CONVERT,
-    FLOOR,
-    carried_coordinates,
-    frame_data,
-    framed_program,
-    split_parameters,
-)
+from npistan._engine.preconditioning import framed
 from npistan._engine.sampling.chains import Chains
+from npistan._engine.stan import rebuilding
 from npistan._engine.stan.bounds import Bounds
 from npistan._engine.stan.density import Density, Values
 from npistan._engine.stan.program import Declaration, Program
-from npistan._engine.stan.rebuilding import commented_blocks, from_blocks, masked, without_density
-from npistan._engine.stan.statements import _simple
 
 
 @dataclass(frozen=True)
@@ -52,31 +44,35 @@ class Tuned(Chains):
 
     def in_frame(self, output: Output) -> Standalone:
         """Its generated quantities are the model's parameters, and ``output``."""
-        program, framed = self._density.program, framed_program(self._density.program)
-        carried = {own.name: own for own in split_parameters(program)[0]}
+        program, wrapped = self._density.program, framed.framed_program(self._density.program)
+        carried = {own.name: own for own in framed.split_parameters(program)[0]}
         needed = {*carried, *re.findall(r"\w+", output.value)}
-        body = _until_assigned(without_density(framed.blocks["model"], {}), needed)
-        for text, start, is_outermost in reversed(list(_simple(body))):
+        body = _until_assigned(rebuilding.without_density(wrapped.blocks["model"], {}), needed)
+        for text, start, is_outermost in reversed(list(rebuilding.simple_statements(body))):
             names = Program(f"parameters {{{text};}}").declared("parameters")
             if is_outermost and (name := next((n for n in names if n in carried), None)):
                 body = f"{body[:start]}{name} ={body[start + text.index('=') + 1 :]}"
         declared = "".join(f"{_unbounded(own)};\n" for own in carried.values())
         last = f"{output.declaration.split()[-1]} = {output.value};"
-        blocks = dict(framed.blocks)
+        blocks = dict(wrapped.blocks)
         blocks["data"] += output.data_block
         blocks["generated quantities"] = f"{declared}{output.declaration};\n{{{body}\n{last}}}"
-        data = {**self._density.data, **frame_data(self._density, self._walkers.frame, self._hints)}
-        return Standalone(from_blocks(blocks, "framed"), data | output.data, self._walkers.state)
+        data = framed.frame_data(self._density, self._states.transport, self._hints)
+        program = rebuilding.from_blocks(blocks, "framed")
+        return Standalone(
+            program, {**self._density.data, **data, **output.data}, self._states.state
+        )
 
     def as_written(self, output: Output) -> Standalone:
-        """The frame holds fixed parameters still, so here they become data."""
-        density, hints, state = self._density, self._hints, self._walkers.state
-        raw = {n: np.array([[own[n]] for own in state]) for n in state[0]}
-        points = self._walkers.points(raw)[:, 0]
-        points = np.where(hints.tail > 0, points.clip(FLOOR), points)
+        """The map holds fixed parameters still, so here they become data."""
+        density, hints, state = self._density, self._hints, self._states.state
+        white = {n: np.array([[own[n]] for own in state]) for n in state[0]}
+        points = self._states.points(white)[:, 0]
+        points = np.where(hints.tail > 0, points.clip(framed.FLOOR), points)
         inits = [density.initial_values(q) for q in points]
-        blocks, data = commented_blocks(density.program), {**density.data, **output.data}
-        fixed, start = hints.fixed & carried_coordinates(density), density.constrain(hints.start)
+        blocks, data = rebuilding.commented_blocks(density.program), {**density.data, **output.data}
+        fixed = hints.fixed & framed.carried_coordinates(density)
+        start = density.constrain(hints.start)
         for name, own in density.program.declared("parameters").items():
             if (held := fixed[density.coordinates.get(name, slice(0))]).any():
                 data |= _pin(blocks, own, held, start[name], ranges(density)[name])
@@ -85,13 +81,13 @@ class Tuned(Chains):
                     values |= {f"free_{name}": free} if len(free) else {}
         _append(blocks, "data", output.data_block)
         _append(blocks, "generated quantities", f"  {output.declaration} = {output.value};")
-        return Standalone(from_blocks(blocks, "model"), data, inits)
+        return Standalone(rebuilding.from_blocks(blocks, "model"), data, inits)
 
 
 def ranges(density: Density) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """The flat lower and upper bounds of each parameter whose bounds are data."""
-    carried, found = carried_coordinates(density), {}
-    for name in (own.name for own in split_parameters(density.program)[0]):
+    carried, found = framed.carried_coordinates(density), {}
+    for name in (own.name for own in framed.split_parameters(density.program)[0]):
         if name in density.coordinates:
             own = Bounds.probed(
                 lambda q, name=name: density.constrain(np.where(carried, q, 0.5))[name].ravel("F")  # type: ignore[misc]
@@ -134,7 +130,7 @@ def _pin(
             blocks, "transformed data", f"  {_unbounded(own)} = {_shaped(own, f'fixed_{name}')};"
         )
     body = blocks["parameters"]
-    for found in re.finditer(r"[^;\s][^;]*;", masked(body)):
+    for found in re.finditer(r"[^;\s][^;]*;", rebuilding.masked(body)):
         if name in (declared := Program(f"parameters {{{found[0]}}}").declared("parameters")):
             text = " ".join(free if n == name else f"{d.text};" for n, d in declared.items())
             text = text.strip() or f"/* {name} is fixed */"
@@ -146,7 +142,7 @@ def _until_assigned(body: str, names: set[str]) -> str:
     """The start of a block, as far as it takes to give these variables their last values."""
     assigns = re.compile(rf"\b({'|'.join(names)})\s*(\[.*\]\s*)?[-+*/.]*=(?!=)", re.DOTALL)
     end = None
-    for text, start, is_outermost in _simple(body):
+    for text, start, is_outermost in rebuilding.simple_statements(body):
         if assigns.search(text):
             end = None
         elif is_outermost and end is None:
@@ -165,4 +161,4 @@ def _unbounded(own: Declaration) -> str:
 def _shaped(own: Declaration, vector: str) -> str:
     if own.type == "matrix":
         return f"to_matrix({vector}, {own.sizes[0]}, {own.sizes[1]})"
-    return CONVERT[own.type].format(vector) if own.sizes else f"{vector}[1]"
+    return framed.CONVERT[own.type].format(vector) if own.sizes else f"{vector}[1]"

@@ -1,11 +1,11 @@
 """Making one Stan program out of the blocks of another."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
-from npistan._engine.stan.program import COMMENT, Program, _split
-from npistan._engine.stan.statements import _simple
+from npistan._engine.stan.program import COMMENT, Program, _enclosed, _split
 
+CONTROL = re.compile(r"\s*(?:[{}]|else\b|(?P<head>for|while|if|profile)\s*(?=\())")
 BLOCKS = (
     "functions",
     "data",
@@ -39,12 +39,29 @@ def commented_blocks(program: Program) -> dict[str, str]:
     return blocks
 
 
+def simple_statements(body: str) -> Iterator[tuple[str, int, bool]]:
+    """Each statement that ends in a semicolon, its start, and whether it always runs once."""
+    at, depth, governed = 0, 0, False
+    while body[at:].strip():
+        if control := CONTROL.match(body, at):
+            at, mark = control.end(), control[0].strip()
+            if control["head"]:
+                at = len(body) - len(_enclosed(body[at:], "(", ")")[1])
+            depth += (mark == "{") - (mark == "}")
+            governed = mark not in ("{", "}")
+            continue
+        at = len(body) - len(body[at:].lstrip())
+        end = re.compile(r'(?:"[^"\n]*"|[^;])*').match(body, at).end()  # type: ignore[union-attr]
+        yield body[at:end], at, not depth and not governed
+        at, governed = end + 1, False
+
+
 def without_density(body: str, replacements: Mapping[int, str]) -> str:
     """A model block that can run as generated quantities.
 
     Statements that add to the density are removed, or replaced if ``replacements`` has their start.
     """
-    for text, start, _ in reversed(list(_simple(body))):
+    for text, start, _ in reversed(list(simple_statements(body))):
         if re.search(r"~|\btarget\b|_lp\s*\(|^(reject|print)\b", text):
             body = f"{body[:start]}{{{replacements.get(start, '')}}}{body[start + len(text) + 1 :]}"
     return body

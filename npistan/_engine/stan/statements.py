@@ -5,12 +5,12 @@ again as generated quantities, with each statement replaced by a record of its a
 """
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from npistan._engine.stan.program import Program, _enclosed, _split
+from npistan._engine.stan.rebuilding import from_blocks, simple_statements, without_density
 
-CONTROL = re.compile(r"\s*(?:[{}]|else\b|(?P<head>for|while|if|profile)\s*(?=\())")
 TILDE = re.compile(r"(?P<left>[^~]+?)\s*~\s*(?P<family>\w+)\s*(?P<rest>\(.*)", re.DOTALL)
 TARGET = re.compile(r"target\s*\+=\s*(?P<family>\w+)_lu?p[dm]f\s*(?P<rest>\(.*)", re.DOTALL)
 LEFT = re.compile(r"to_vector\(\s*(?P<flat>\w+)\s*\)|(?P<name>\w+)\s*(?P<index>\[.*\])?", re.DOTALL)
@@ -44,7 +44,7 @@ class Statement:
 
 def statements(program: Program) -> list[Statement]:
     """Those whose left side is a variable or a part of one, in order."""
-    found = (_parsed(*own) for own in _simple(program.blocks.get("model", "")))
+    found = (_parsed(*own) for own in simple_statements(program.blocks.get("model", "")))
     return [statement for statement in found if statement]
 
 
@@ -73,16 +73,12 @@ def recording(
                 else f"real {name} = 0;"
             )
         records[statement.start] = " ".join(lines)
-    body = program.blocks["model"]
-    for text, start, _ in reversed(list(_simple(body))):
-        if re.search(r"~|\btarget\b|_lp\s*\(|^(reject|print)\b", text):
-            body = f"{body[:start]}{{{records.get(start, '')}}}{body[start + len(text) + 1 :]}"
     blocks = dict(program.blocks)
-    blocks = {"functions": blocks.pop("functions", "") + FUNCTIONS} | blocks
-    later = blocks.pop("generated quantities", "")
+    body = without_density(blocks.pop("model"), records)
+    blocks["functions"] = blocks.get("functions", "") + FUNCTIONS
+    later = blocks.get("generated quantities", "")
     blocks["generated quantities"] = "\n".join([*holders, f"{{{body}}}", later])
-    del blocks["model"]
-    return Program("".join(f"{n} {{\n{text}\n}}\n" for n, text in blocks.items()), program.name)
+    return from_blocks(blocks, program.name)
 
 
 def _record(statement: Statement, prefix: str, known: bool, scored: bool) -> list[str]:
@@ -105,23 +101,6 @@ def _record(statement: Statement, prefix: str, known: bool, scored: bool) -> lis
             f"{prefix}_2[stated_i] = {family}_lpmf({one} | {parts});"
         )
     return lines
-
-
-def _simple(body: str) -> Iterator[tuple[str, int, bool]]:
-    """Each statement that ends in a semicolon, its start, and whether it always runs once."""
-    at, depth, governed = 0, 0, False
-    while body[at:].strip():
-        if control := CONTROL.match(body, at):
-            at, mark = control.end(), control[0].strip()
-            if control["head"]:
-                at = len(body) - len(_enclosed(body[at:], "(", ")")[1])
-            depth += (mark == "{") - (mark == "}")
-            governed = mark not in ("{", "}")
-            continue
-        at = len(body) - len(body[at:].lstrip())
-        end = re.compile(r'(?:"[^"\n]*"|[^;])*').match(body, at).end()  # type: ignore[union-attr]
-        yield body[at:end], at, not depth and not governed
-        at, governed = end + 1, False
 
 
 def _parsed(text: str, start: int, once: bool) -> Statement | None:

@@ -1,6 +1,6 @@
 """Coordinates with a Laplace prior, drawn with that prior as it is and a normal likelihood.
 
-A frame rounds a kink off. Where the data say little, its draws are then too narrow, and too close
+A map rounds a kink off. Where the data say little, its draws are then too narrow, and too close
 to the kink.
 """
 
@@ -10,26 +10,27 @@ import numpy as np
 
 from npistan._engine.laplace.marginal import Probes, missing_information
 from npistan._engine.preconditioning.factor import inverse_root
+from npistan._engine.tolerances import DAMPING, MAX_RESCALING
 
-LEAST_PRECISION = 0.02  # as a share of the frame's; keeps the density proper where data say nothing
-FALSE_PULL = 0.5  # the share of the data's pull that comes of drawing the blocks as normal
 SWEEPS = 200  # enough to cross the ridge between two NPIs that always come together
 
 
 @dataclass(frozen=True)
-class Kinked:
+class KinkedGibbs:
     """Their log density is ``linear @ x - x @ precision @ x / 2 - jump @ abs(x) / 2``."""
 
-    at: np.ndarray  # among the shared coordinates
+    at: np.ndarray  # among the hyperparameters
     centre: np.ndarray
     jump: np.ndarray
     linear: np.ndarray
     precision: np.ndarray
-    follow: np.ndarray  # shared coordinate by kinked one: how far it moves with it
+    follow: np.ndarray  # hyperparameter by kinked one: how far it moves with it
 
     @classmethod
-    def of(cls, probes: Probes, centre: np.ndarray, root: np.ndarray, jump: np.ndarray) -> "Kinked":
-        """By regressing the gradient, less its kinks, on the changes. ``root`` is the frame's."""
+    def of(
+        cls, probes: Probes, centre: np.ndarray, root: np.ndarray, jump: np.ndarray
+    ) -> "KinkedGibbs":
+        """By regressing the gradient, less its kinks, on the changes. ``root`` is the map's."""
         at = np.flatnonzero(jump)
         lower = np.linalg.cholesky(root[at] @ root[at].T)
         inverse = np.linalg.inv(lower)
@@ -41,10 +42,11 @@ class Kinked:
 
         z = inverse @ (x - x.mean(axis=1, keepdims=True))
         slope = np.linalg.lstsq(z.T, smooth.T, rcond=None)[0]
-        own = inverse_root(-(slope + slope.T) / 2, LEAST_PRECISION)
-        bend = np.linalg.inv(own @ own)
-        precision = inverse.T @ (bend - missing_information(noise, own)) @ inverse
-        trusted = (smooth - FALSE_PULL * bend @ whole).mean(axis=1)
+        own = inverse_root(-(slope + slope.T) / 2, MAX_RESCALING**-3)  # data may say nothing
+        curvature = np.linalg.inv(own @ own)
+        precision = inverse.T @ (curvature - missing_information(noise, own)) @ inverse
+        # Part of the mean gradient comes of drawing the latent field as normal.
+        trusted = (smooth - (1 - DAMPING) * curvature @ whole).mean(axis=1)
         linear = inverse.T @ trusted + precision @ x.mean(axis=1)
         return cls(at, centre[at], jump[at], linear, precision, along @ inverse)
 

@@ -5,8 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import block_diag
 
-from npistan._engine.preconditioning.colouring import Colouring
-from npistan._engine.preconditioning.curvature import Meter
+from npistan._engine.preconditioning.hessian import Colouring, HessianMeter
 from npistan._engine.preconditioning.structure import Hints, Structure
 
 
@@ -28,14 +27,14 @@ def test_any_symmetric_matrix_is_recovered_from_its_sums_by_colour(size, share, 
 
 
 class Quadratic:
-    """Two groups of unequal size, and no shared coordinates."""
+    """Two groups of unequal size, and no hyperparameters."""
 
     def __init__(self):
         rng = np.random.default_rng(0)
         self.blocks, self.calls = [arrow(rng, 60, 5), arrow(rng, 45, 3)], 0
         hints = Hints.of(np.zeros(105))
         hints.group[:] = np.arange(105) >= 60
-        self.meter = Meter(self.gradient, hints.start, Structure.of(hints, ~hints.fixed))
+        self.meter = HessianMeter(self.gradient, hints.start, Structure.of(hints, ~hints.fixed))
 
     def gradient(self, x):
         self.calls += 1
@@ -80,9 +79,9 @@ def test_a_band_is_recovered_in_sequences_of_any_lengths(width, lengths, seed):
         calls.append(x)
         return 0.0, -matrix @ x
 
-    meter = Meter(gradient, hints.start, Structure.of(hints, ~hints.fixed))
+    meter = HessianMeter(gradient, hints.start, Structure.of(hints, ~hints.fixed))
     calls.clear()
     band = meter.measure(hints.start).band
     for back in range(width + 1):
         np.testing.assert_allclose(band[back:, back], np.diag(matrix, -back), atol=1e-6)
-    assert len(calls) == (width + 2 if max(lengths) <= 4 * width else 2 * width + 2)
+    assert len(calls) == min(2 * width + 1, max(lengths)) + 1

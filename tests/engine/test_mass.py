@@ -1,11 +1,13 @@
-"""Speeds, tree depths and step sizes."""
+"""Masses, tree depths and step sizes."""
+
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from npistan._engine.preconditioning import pace
-from npistan._engine.preconditioning.frame import Frame
 from npistan._engine.preconditioning.structure import Hints, Structure
+from npistan._engine.preconditioning.transport import Transport
+from npistan._engine.sampling import mass
 from npistan._engine.sampling.chains import Chains
 from npistan._engine.stan.density import Density
 from npistan._engine.stan.program import Program
@@ -22,26 +24,32 @@ model {
 
 
 def hints_of(n_days, loose=False):
-    """Two shared coordinates, and 20 regions with a level and a sequence each."""
+    """Two hyperparameters, and 20 regions with a level and a sequence each."""
     hints = Hints.of(np.zeros(22 + 20 * n_days))
     hints.group[2:] = np.tile(np.arange(20), n_days + 1)
     hints.sequence[22:], hints.loose[22:] = hints.group[22:], loose
     return hints
 
 
-def frame_of(hints):
-    return Frame.identity(Structure.of(hints, ~hints.fixed), hints.start)
+def transport_of(hints):
+    return Transport.identity(Structure.of(hints, ~hints.fixed), hints.start)
 
 
-def test_only_a_large_model_with_a_settled_frame_gets_the_full_speed():
-    large, small = frame_of(hints_of(400)), frame_of(hints_of(10))
-    np.testing.assert_array_equal(pace.speeds(large, True)[[0, 2, 22]], [3, 2, 1])
-    np.testing.assert_array_equal(pace.speeds(large, False)[[0, 2, 22]], [2, 1, 1])
-    assert (pace.speeds(small, True) == 1).all()
+def scalings(n_days, is_close):
+    hints = hints_of(n_days)
+    return mass.scalings(
+        transport_of(hints), SimpleNamespace(is_close=is_close, max_scaling=3), hints
+    )
+
+
+def test_only_a_large_model_with_a_close_map_gets_the_lightest_masses():
+    np.testing.assert_array_equal(scalings(400, True)[[0, 2, 22]], [3, 2, 1])
+    np.testing.assert_array_equal(scalings(400, False)[[0, 2, 22]], [2, 1, 1])
+    assert (scalings(10, True) == 1).all()
 
 
 @pytest.mark.parametrize(
-    ("step", "speed", "loose", "depth"),
+    ("step", "scaling", "loose", "depth"),
     [
         (0.2, 3, False, 3),
         (0.2, 3, True, 4),
@@ -50,11 +58,10 @@ def test_only_a_large_model_with_a_settled_frame_gets_the_full_speed():
         (0.02, 3, False, 7),
     ],
 )
-def test_the_shortest_trajectories_need_speed_long_steps_and_a_full_frame(
-    step, speed, loose, depth
+def test_the_shortest_trajectories_need_scaling_long_steps_and_a_full_map(
+    step, scaling, loose, depth
 ):
-    least = pace.least_depth(frame_of(hints_of(10, loose)))
-    assert pace.tree_depth(step, np.array([speed]), least) == depth
+    assert mass.tree_depth(step, np.full(2, scaling), transport_of(hints_of(10, loose))) == depth
 
 
 def test_a_large_model_is_sampled_exactly_in_seven_steps_a_draw():

@@ -1,13 +1,14 @@
-"""Paths with a learned scale, where the marginal density and the best frame are known."""
+"""Paths with a learned scale, where the marginal density and the best map are known."""
 
 import numpy as np
 import pytest
 
-from npistan._engine.preconditioning.frame import Frame
-from npistan._engine.preconditioning.framing import Framing
+from npistan._engine.preconditioning.framing import precondition
+from npistan._engine.preconditioning.marginal_mode import SHRINK, find_marginal_mode
 from npistan._engine.preconditioning.mode import Mode
 from npistan._engine.preconditioning.structure import Hints, Structure
-from npistan._engine.preconditioning.summit import N_PROBES, SHRINK, reach_summit
+from npistan._engine.preconditioning.transport import Transport
+from npistan._engine.tolerances import N_PROBES
 
 GROUPS, KNOTS, TRUTH = 20, 16, 0.3
 RNG = np.random.default_rng(0)
@@ -27,7 +28,7 @@ def gradient(q):
 def built(start):
     hints = Hints.of(np.r_[np.log(start), np.zeros(Y.size)])
     hints.group[1:], hints.part[1:] = np.repeat(np.arange(GROUPS), KNOTS), 1
-    return Framing(gradient, hints, ~hints.fixed, np.random.default_rng(0))
+    return precondition(gradient, hints, ~hints.fixed, np.random.default_rng(0))
 
 
 @pytest.mark.parametrize("start", [0.02, 0.3, 5])
@@ -35,17 +36,17 @@ def test_the_scale_goes_to_the_top_of_its_marginal_from_far_on_either_side(start
     scales = np.geomspace(0.1, 1, 500)
     variance = scales[:, None, None] ** 2 + NOISE**2
     best = scales[(np.log(variance) + Y**2 / variance).sum(axis=(1, 2)).argmin()]
-    framing = built(start)
-    assert framing.summit.is_reached
-    assert np.exp(framing.frame.centre[0]) == pytest.approx(best, rel=0.1)
+    found = built(start)
+    assert found.is_found
+    assert np.exp(found.transport.centre[0]) == pytest.approx(best, rel=0.1)
 
 
 def test_only_the_axes_that_the_data_leave_open_widen_with_the_scale():
-    share = built(0.3).frame.funnels.share.reshape(GROUPS, 2, -1)
+    share = built(0.3).transport.funnels.share.reshape(GROUPS, 2, -1)
     np.testing.assert_allclose(share.mean(axis=(0, 2)), [1, 0], atol=0.01)
 
 
-def test_a_shared_path_of_negative_curvature_is_probed_as_narrowly_as_it_is_steep():
+def test_a_shared_process_of_negative_curvature_is_probed_as_narrowly_as_it_is_steep():
     seen = []
 
     def double_well(q):
@@ -57,8 +58,8 @@ def test_a_shared_path_of_negative_curvature_is_probed_as_narrowly_as_it_is_stee
 
     hints = Hints.of(np.zeros(2))
     hints.group[1], hints.part[:] = 0, 1
-    mode = Mode(double_well, Frame.identity(Structure.of(hints, ~hints.fixed), hints.start))
-    reach_summit(mode, double_well, np.zeros(1), np.ones(1, bool), np.random.default_rng(0))
+    mode = Mode(double_well, Transport.identity(Structure.of(hints, ~hints.fixed), hints.start))
+    find_marginal_mode(mode, np.ones(1, bool), np.random.default_rng(0))
     assert np.abs(seen)[: 2 * N_PROBES, 0].max() == pytest.approx(SHRINK / 100, rel=0.01)
 
 
@@ -72,7 +73,7 @@ def test_a_group_on_a_shoulder_of_its_density_does_not_spoil_the_scale():
 
     hints = Hints.of(np.r_[np.log(TRUTH), np.zeros(Y.size + 1)])
     hints.group[1:], hints.part[1:] = np.arange(Y.size + 1) // KNOTS, 1
-    mode = Mode(with_shoulder, Frame.identity(Structure.of(hints, ~hints.fixed), hints.start))
+    mode = Mode(with_shoulder, Transport.identity(Structure.of(hints, ~hints.fixed), hints.start))
     rng = np.random.default_rng(0)
-    assert reach_summit(mode, with_shoulder, np.zeros(1), np.zeros(1, bool), rng).is_reached
-    assert mode.frame.centre[0] == pytest.approx(built(TRUTH).frame.centre[0], abs=0.1)
+    assert find_marginal_mode(mode, np.zeros(1, bool), rng)[1]
+    assert mode.transport.centre[0] == pytest.approx(built(TRUTH).transport.centre[0], abs=0.1)

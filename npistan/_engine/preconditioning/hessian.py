@@ -8,34 +8,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npistan._engine.preconditioning.colouring import Colouring
 from npistan._engine.preconditioning.structure import Structure
+from npistan._engine.tolerances import FINITE_STEP, N_PROBES, RELATIVE_ERROR
 
 Gradient = Callable[[np.ndarray], tuple[float, np.ndarray]]
-NUDGE = 1e-6
 SHORT = 48  # entries; probing a shorter sequence for its bandwidth would save nothing
-MOST_OVERLAPS = 4  # bandwidths in a sequence; over more, the errors of substitution add up
-SMALL_GROUP = 30  # entries; neither would looking for the zeros of a smaller group
-MOST_ERROR = 1e-3  # of a sum over half of a row, as a share of the row's absolute values
 
 
 @dataclass(frozen=True)
-class Curvature:
+class Hessian:
     """Minus the Hessian; every array has a row for each coordinate.
 
-    Its columns are: the shared coordinates; the positions in the row's own group; and the row's
+    Its columns are: the hyperparameters; the positions in the row's own group; and the row's
     own sequence, from the diagonal back.
     """
 
     x: np.ndarray  # where it was measured
-    shared: np.ndarray
+    hyper: np.ndarray
     group: np.ndarray
     band: np.ndarray
 
-    def mixed(self, other: "Curvature", weight: float) -> "Curvature":
+    def mixed(self, other: "Hessian", weight: float) -> "Hessian":
         """A weighted mean, with ``weight`` on the other."""
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Curvature(*(a + weight * (b - a) for a, b in pairs))
+        return Hessian(*(a + weight * (b - a) for a, b in pairs))
 
 
 def _responses(gradient: Gradient, x: np.ndarray, colour: np.ndarray) -> np.ndarray:
@@ -45,10 +41,10 @@ def _responses(gradient: Gradient, x: np.ndarray, colour: np.ndarray) -> np.ndar
         return result
     value, base = gradient(x)
     for k in range(result.shape[1]):
-        moved, slope = gradient(x + NUDGE * (colour == k))
+        moved, slope = gradient(x + FINITE_STEP * (colour == k))
         if not np.isfinite(value + moved):
             raise ArithmeticError("the log density is not finite near the first guess")
-        result[:, k] = (base - slope) / NUDGE
+        result[:, k] = (base - slope) / FINITE_STEP
     return result
 
 
@@ -61,12 +57,40 @@ def bandwidth(gradient: Gradient, x: np.ndarray, structure: Structure) -> int:
     probes = np.array([0, longest // 3, longest // 2 + 1])
     colour = np.select([position == probe for probe in probes], range(len(probes)), -1)
     size = np.abs(_responses(gradient, x, colour)) * (position >= 0)[:, None]
-    felt = size > 1e-5 * size.max(axis=0)
+    felt = size > 10 * FINITE_STEP * size.max(axis=0)
     return int(np.abs(position[:, None] - probes)[felt].max(initial=1))
 
 
-class Meter:
-    """Measures one model's curvature, and learns where that of its groups is 0."""
+@dataclass(frozen=True)
+class Colouring:
+    """Columns that share a gradient. They overlap only in rows that symmetry supplies."""
+
+    pattern: np.ndarray  # true where an entry may differ from 0
+    colour: np.ndarray
+
+    @classmethod
+    def of(cls, pattern: np.ndarray) -> "Colouring":
+        """Greedily, from the fullest column that is left."""
+        pattern = pattern | pattern.T | np.eye(len(pattern), dtype=bool)
+        colour, left, count = np.full(len(pattern), -1), pattern.copy(), 0
+        sizes = left.sum(axis=1)
+        while (is_free := colour < 0).any():
+            while is_free.any():
+                colour[column := np.argmax(sizes * is_free)] = count
+                is_free &= ~left[left[column]].any(axis=0)
+            sizes -= left[colour == count].sum(axis=0)
+            left[:, colour == count] = left[colour == count] = False
+            count += 1
+        return cls(pattern, colour)
+
+    def matrix(self, sums: np.ndarray) -> np.ndarray:
+        """From the sum of each colour's columns."""
+        known = sums[:, self.colour] * self.pattern
+        return np.where(self.colour <= self.colour[:, None], known, known.T)
+
+
+class HessianMeter:
+    """Measures one model's Hessian, and learns where that of its groups is 0."""
 
     def __init__(self, gradient: Gradient, x: np.ndarray, structure: Structure) -> None:
         self._gradient, self._structure = gradient, structure
@@ -76,30 +100,19 @@ class Meter:
         self._colourings: list[Colouring] = []
         self._first = x  # a first guess has zeros of its own, which hide what depends on what
 
-    def measure(self, x: np.ndarray) -> Curvature:
+    def measure(self, x: np.ndarray) -> Hessian:
         index = np.arange(len(x))
-        shared = np.where(index < self._structure.n_shared, index, -1)
-        return Curvature(x, _responses(self._gradient, x, shared), self._group(x), self._band(x))
+        hyper = np.where(index < self._structure.n_hyper, index, -1)
+        return Hessian(x, _responses(self._gradient, x, hyper), self._group(x), self._band(x))
 
     def _band(self, x: np.ndarray) -> np.ndarray:
-        """Days a period apart share a nudge. In a short sequence the period is only the bandwidth.
-
-        A row then feels a nudge on either side. By symmetry the later one is in a later row, so
-        it can be taken off, from the last row back (Powell and Toint, 1979).
-        """
+        """Days so far apart that no row feels both share a gradient."""
         position = self._structure.positions([at for _, at in self._structure.sequences])
-        width, length = self._width, int(position.max(initial=0)) + 1
-        period = min(length, width + 1 if length <= MOST_OVERLAPS * width else 2 * width + 1)
+        period, band = 2 * self._width + 1, np.zeros((len(x), self._width + 1), order="F")
         own = _responses(self._gradient, x, np.where(position < 0, -1, position % period))
-        band = np.zeros((len(x), width + 1), order="F")
-        for back in range(width + 1 if own.size else 0):
+        for back in range(self._width + 1 if own.size else 0):
             rows = np.flatnonzero(position >= back)
             band[rows, back] = own[rows, (position[rows] - back) % period]
-        ahead = np.arange(period - width, width + 1)  # the lags that have a twin behind
-        for at in range(length - 2, 0, -1) if len(ahead) and period < length else ():
-            rows, lags = np.flatnonzero(position == at)[:, None], ahead[period - ahead <= at]
-            later = np.minimum(rows + lags, len(x) - 1)
-            band[rows, period - lags] -= (position[later] == at + lags) * band[later, lags]
         return band
 
     def _group(self, x: np.ndarray) -> np.ndarray:
@@ -107,7 +120,7 @@ class Meter:
         if self._colourings and self._is_right(x, group := self._sparse_group(x)):
             return group
         group = _responses(self._gradient, x, self._position)
-        may_pay = group.shape[1] > SMALL_GROUP and not self._structure.sequences
+        may_pay = group.shape[1] > N_PROBES and not self._structure.sequences
         if may_pay and (x != self._first).any():
             patterns = [group[at, : at.stop - at.start] != 0 for at in self._groups]
             for pattern, before in zip(patterns, self._colourings, strict=False):
@@ -129,4 +142,4 @@ class Meter:
         rows = self._position >= 0
         found = _responses(self._gradient, x, np.where(rows & half[self._position], 0, -1))
         error = np.abs(found[:, 0] - group @ half)
-        return bool((error <= MOST_ERROR * np.abs(group).sum(axis=1))[rows].all())
+        return bool((error <= RELATIVE_ERROR * np.abs(group).sum(axis=1))[rows].all())

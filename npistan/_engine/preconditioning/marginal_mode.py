@@ -1,0 +1,84 @@
+"""The mode of the hyperparameters' marginal density, by Laplace's method, as in INLA.
+
+The joint mode puts a scale near 0. The marginal density has one more term, minus half the log
+determinant of the latent field's Hessian. That term is replaced by its slope and a penalty on the
+step, and the optimiser climbs the result; this is repeated until the hyperparameters stay.
+"""
+
+import itertools
+
+import numpy as np
+
+from npistan._engine.preconditioning.factor import inverse_root, positive
+from npistan._engine.preconditioning.hessian import Gradient
+from npistan._engine.preconditioning.mode import NO_GAIN, Mode, penalised
+from npistan._engine.preconditioning.transport import Transport
+from npistan._engine.tolerances import MAX_HESSIANS, N_PROBES, NEAR, OUTLIER
+
+SHRINK = 0.02  # of a draw, so that only the density's third derivatives count
+SMALL_GAIN = 0.25  # for each coordinate, of the 0.5 by which a draw lies below the mode
+LONG_MOVE = 0.3  # of a hyperparameter; if such moves go on, its penalty is holding it back
+
+
+def find_marginal_mode(
+    mode: Mode, is_process: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, bool]:
+    """Move ``mode`` there. Returns the hyperparameters' precision, and whether it was reached.
+
+    Hyperparameters that form a process are integrated out, like the latent field. Every curvature
+    is at least 1, as under a prior with a standard deviation of 1.
+    """
+    k, within, gradient = len(is_process), np.ix_(is_process, is_process), mode.gradient
+    signs = rng.choice([-1.0, 1.0], (len(mode.transport.centre), N_PROBES))
+    signs[mode.transport.structure.loose] = 0
+    caution, moved, precision = np.ones(k), np.zeros(k), np.eye(k)
+    gain = np.inf
+    for _ in range(MAX_HESSIANS):
+        mode.adopt(mode.measure(mode.transport.centre))
+        joint, root = mode.hyper_precision, np.zeros((k, k))
+        # Laplace's method holds only at the latent field's mode.
+        if gain > SMALL_GAIN and (gain := mode.climb(gradient, root)) > NO_GAIN:
+            continue
+        transport, start = mode.transport.given_hyper(), mode.transport.centre[:k]
+        # A latent field that is off its mode can make a steep direction negative, but not flat.
+        root[within] = inverse_root(positive(joint[within], 1), 1)
+        slope = _log_det_slope(gradient, transport, np.r_[root @ signs[:k], signs[k:]])
+        total = np.abs(_hyper_slope(transport, gradient(transport.centre)[1]) + slope)
+        # For the log of a normal scale, either of these bounds the log determinant's curvature.
+        bounds = np.diag(mode.hessian.hyper[:k] - joint) / 2 + 2 * total, 2 * np.abs(slope)
+        bound = np.minimum(*bounds) + 1
+        penalty = caution * bound
+        cautious = positive(joint + np.diag(penalty), 1)
+        precision = positive(joint + np.diag(np.minimum(penalty, bound)), 1)
+        gain = mode.climb(penalised(gradient, start, slope, penalty), inverse_root(cautious, 1))
+
+        before, moved = moved, mode.transport.centre[:k] - start
+        is_slow = np.abs(moved) > np.abs(before) / 2
+        caution[is_slow & (before * moved < 0)] *= 3
+        caution[is_slow & (before * moved > 0) & (np.abs(moved) > LONG_MOVE)] /= 2
+        if (moved**2 < NEAR**2 * np.diag(np.linalg.inv(cautious))).all():
+            return precision, True
+    return precision, False
+
+
+def _log_det_slope(gradient: Gradient, transport: Transport, draws: np.ndarray) -> np.ndarray:
+    """The term's slope: what spreading the latent field out adds to the mean gradient.
+
+    A log scale gains at most 1 from each coordinate. Far more than that comes from a group that
+    rests on a shoulder of its density, where its normal is much too wide, and it is left out.
+    """
+    centre, groups = transport.centre, list(transport.structure.groups.values())
+    offsets, base = SHRINK * transport.displacement(draws), gradient(centre)[1]
+    while True:
+        mean = np.mean([gradient(centre + x)[1] for x in np.vstack([offsets.T, -offsets.T])], 0)
+        slope = _hyper_slope(transport, (mean - base) / SHRINK**2)
+        widths = np.array([np.abs(offsets[at]).max() for at in groups])
+        if np.abs(slope).max(initial=0) < OUTLIER * len(base) or not widths.max(initial=0) > 0:
+            return slope
+        for at in itertools.compress(groups, widths >= widths.max() / 2):
+            offsets[at] = 0
+
+
+def _hyper_slope(transport: Transport, slope: np.ndarray) -> np.ndarray:
+    """A gradient along the hyperparameters, with the latent field following."""
+    return transport.white_gradient(slope[:, None], 0 * slope[:, None])[0][: len(transport.root), 0]
