@@ -1,8 +1,11 @@
 """Regions that may all be alike: the funnel of a pooled parameter whose scale may be near 0."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
+import npistan
 from npistan._engine.preconditioning.framed import frame_data, framed_program
 from npistan._engine.preconditioning.framing import precondition
 from npistan._engine.preconditioning.structure import Hints
@@ -81,3 +84,14 @@ def test_the_neck_is_sampled_exactly_and_without_divergences(form):
     below = np.interp(np.exp(np.quantile(points[..., 1], [0.01, 0.1, 0.5])), sd, mass / mass[-1])
     assert (np.abs(below - [0.01, 0.1, 0.5]) < [0.005, 0.02, 0.03]).all()
     assert not stats["diverging"].any()
+
+
+@pytest.mark.parametrize("seed", [5, 6])
+def test_similar_regions_converge_at_the_first_attempt(seed):
+    counts = Path(__file__).with_name("similar-regions.csv")
+    fit = npistan.fit(counts, model="cases-only", disease="covid-19", seed=seed, cores=1)
+    assert fit.converged and not any("divergences" in note for note in fit.notes)
+    assert fit.posterior["r0_sd"].min() < 0.01
+    truth = {"Maskenpflicht": 4.9, "school closure": 36.2, "curfew": 18.1, "venues": 45.1}
+    for npi, value in truth.items():
+        assert fit.effects()["lower95"][npi] < value < fit.effects()["upper95"][npi]
