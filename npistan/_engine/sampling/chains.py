@@ -126,7 +126,8 @@ class Chains:
         min_attempt = round(mass.largeness(len(self._scaling)))
         for attempt in range(MAX_ROUNDS if pilot >= N_PROBES else 0):
             states.state, depth = states.state[: preconditioner.max_pilots], self._depth
-            result = self._adapt(adapting, pilot + warmup * (attempt > 0))
+            is_long = attempt > 0 and preconditioner.max_pilots is not None  # few chains go further
+            result = self._adapt(adapting, pilot + warmup * is_long)
             by_chain = states.points(result.values)[:, -2 * pilot :, transport.structure.order]
             draws = np.concatenate(by_chain)
             distance = states.transport.distance(draws, self._scaling)
