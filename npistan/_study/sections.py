@@ -88,7 +88,7 @@ class Sampler(Settings):
         Warm-up iterations are per chain; by default 50, or 300 more if the metric adapts.
     draws
         Per chain. By default sampling goes on until the fit has converged, up to ``max_draws``.
-        The model ``general`` stops from a third of that on, if the rest would not be enough.
+        It stops from a third of that on, if the rest would not be enough.
     min_ess, max_rhat
         What counts as converged, together with having no divergences.
     target_accept, max_depth

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from npistan._engine.preconditioning.framed import frame_data, framed_program
-from npistan._engine.preconditioning.framing import precondition
+from npistan._engine.preconditioning.placement import precondition
 from npistan._engine.preconditioning.structure import Hints
 from npistan._engine.sampling.chains import Chains
 from npistan._engine.stan.density import Density

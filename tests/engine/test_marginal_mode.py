@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from npistan._engine.preconditioning.framing import precondition
 from npistan._engine.preconditioning.marginal_mode import SHRINK, find_marginal_mode
 from npistan._engine.preconditioning.mode import Mode
+from npistan._engine.preconditioning.placement import precondition
 from npistan._engine.preconditioning.structure import Hints, Structure
 from npistan._engine.preconditioning.transport import Transport
 from npistan._engine.tolerances import N_PROBES

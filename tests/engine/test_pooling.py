@@ -7,7 +7,7 @@ import pytest
 
 import npistan
 from npistan._engine.preconditioning.framed import frame_data, framed_program
-from npistan._engine.preconditioning.framing import precondition
+from npistan._engine.preconditioning.placement import precondition
 from npistan._engine.preconditioning.structure import Hints
 from npistan._engine.sampling.chains import Chains
 from npistan._engine.stan.density import Density

@@ -11,6 +11,7 @@ from npistan._checks.predictive import predict_hidden
 from npistan._engine.preconditioning.framed import frame_data, framed_program
 from npistan._engine.stan.density import Density
 from npistan._fit.forward import over_spans
+from npistan._fit.program_run import FEW
 from npistan._model.notes import setup_notes
 from npistan._model.setup import set_up
 from npistan._panel.panel import changed, make_panel
@@ -249,7 +250,21 @@ def test_a_scenario_feeds_its_own_counts_back_into_behaviour(fit):
     tree["posterior"]["alpha"].values[:] = 0.3
     result = npistan.scenario(npistan.Fit(tree), remove="masks", forecast_days=20, draws=3)
     caution = (result.fitted - result.trajectories)["behaviour_term"]
-    assert (caution.isel(date=slice(8)) < 1e-6).all() and (caution.isel(date=50) > 1e-5).all()
+    assert (caution.isel(date=slice(8)) < 1e-6).all() and (caution.isel(date=50) > 0).all()
+    # Within the data, people hear of the reported deaths, scaled as the expected ones are.
+    week = {"date": slice(43, 50)}
+    real, other = (
+        own["expected"].sel(outcome="deaths", drop=True).isel(week).mean("date") + FEW
+        for own in (result.fitted, result.trajectories)
+    )
+    known = fit.panel.dataset["recent_counts"].isel(date=50, drop=True)
+    level = fit.panel.dataset["population"] * float(
+        (fit.panel.dataset["recent_counts"] / fit.panel.dataset["population"]).mean()
+    )
+    heard = (known + FEW) * other / real - FEW
+    more = sum(heard / (heard + h * level) - known / (known + h * level) for h in (0.25, 1, 4))
+    wanted = 0.1 * more.transpose("sample", "region")
+    np.testing.assert_allclose(caution.isel(date=50), wanted, rtol=0.01)
     deaths = result.trajectories["expected"].sel(outcome="deaths").isel(date=slice(-8, -1))
     unit = float((fit.panel.dataset["recent_counts"] / fit.panel.dataset["population"]).mean())
     alarm = deaths.mean("date") / (unit * fit.panel.dataset["population"])
@@ -261,9 +276,7 @@ def test_a_scenario_feeds_its_own_counts_back_into_behaviour(fit):
 
 def test_a_forecast_leaves_the_fitted_days_alone(fit):
     short, long = (fit.trajectories(3, forecast_days=days)["expected"] for days in (0, 45))
-    np.testing.assert_allclose(long[..., :49], short[..., :49], rtol=1e-5)
-    # The last week feels a little of the noise that was not sampled, and is drawn afresh.
-    np.testing.assert_allclose(long[..., :56], short, rtol=1e-3)
+    np.testing.assert_allclose(long[..., :56], short, rtol=1e-5)
     assert np.isfinite(long).all()
 
 

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from npistan import delays, priors
 from npistan._engine.preconditioning.framed import frame_data, framed_program
-from npistan._engine.preconditioning.framing import Framing
+from npistan._engine.preconditioning.placement import precondition
 from npistan._engine.stan.density import Density
 from npistan._panel.panel import changed
 from tests.models.reference import Reference
@@ -66,7 +66,7 @@ def reference_density(model, q):
 def frame_of(model):
     hints, rng = model.hints, np.random.default_rng(0)
     with np.errstate(all="ignore"), threadpool_limits(1):
-        return Framing(model.density.gradient, hints, ~hints.fixed, rng).finished()
+        return precondition(model.density.gradient, hints, ~hints.fixed, rng).finished()
 
 
 def assert_matches_reference(model, framed):

@@ -84,13 +84,13 @@ def test_divergences_restart_the_draws_with_shorter_steps(diverge, caplog):
     with caplog.at_level(logging.INFO, "npistan"):
         fit = npistan.fit(small_study(), **EASY)
     assert fit.converged and not fit.sample_stats["diverging"].any()
-    np.testing.assert_allclose(fit.sample_stats["step_size"], batches[0]["step_size"][0, 0] / 2)
+    np.testing.assert_allclose(fit.sample_stats["step_size"], batches[0]["step_size"][0, 0] * 0.8)
     np.testing.assert_array_equal(fit.sample_stats["lp"], np.hstack([b["lp"] for b in batches[1:]]))
-    assert "Sampled with steps 1/2 as long, after divergences." in fit.notes
+    assert "Sampled with steps 4/5 as long, after divergences." in fit.notes
     assert "After 50 draws a chain, the effects' lowest ESS is" in caplog.text
 
 
-@pytest.mark.parametrize(("draws", "n_batches", "kept"), [(None, 3, 50), (2000, 1, 100)])
+@pytest.mark.parametrize(("draws", "n_batches", "kept"), [(None, 4, 50), (2000, 1, 50)])
 def test_a_run_that_nearly_always_diverges_stops_early(diverge, draws, n_batches, kept):
     batches = diverge(0.95)
     fit = npistan.fit(small_study(), draws=draws, max_depth=3, **EASY | {"min_ess": 50})

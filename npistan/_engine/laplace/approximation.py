@@ -13,8 +13,8 @@ import numpy as np
 
 from npistan._engine.laplace import marginal
 from npistan._engine.laplace.gibbs import KinkedGibbs
-from npistan._engine.preconditioning.framing import AtMarginalMode, precondition
 from npistan._engine.preconditioning.kinks import Kinks
+from npistan._engine.preconditioning.placement import AtMarginalMode, precondition
 from npistan._engine.preconditioning.structure import Hints
 from npistan._engine.sampling.chains import Chains
 from npistan._engine.stan.density import Density, Values

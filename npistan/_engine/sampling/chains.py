@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from npistan._engine.preconditioning.framed import carried_coordinates
-from npistan._engine.preconditioning.framing import precondition
+from npistan._engine.preconditioning.placement import precondition
 from npistan._engine.preconditioning.preconditioner import Preconditioner
 from npistan._engine.preconditioning.stiffness import evened, slowed
 from npistan._engine.preconditioning.structure import Hints, Structure

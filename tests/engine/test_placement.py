@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from npistan._engine.preconditioning.framing import precondition
+from npistan._engine.preconditioning.placement import precondition
 from npistan._engine.preconditioning.structure import Hints
 
 N_BLOCKS = 60

@@ -29,9 +29,6 @@ def precondition(
     return method(gradient, hints, structure, rng, pool)
 
 
-Framing = precondition
-
-
 class AtMean(Preconditioner):
     """Newton steps on the mean gradient over the map's draws, as in variational inference."""
 
