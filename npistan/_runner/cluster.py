@@ -1,5 +1,6 @@
 """Tasks on Dask workers. Results travel through the shared folder, never through Dask."""
 
+import gc
 import logging
 import math
 import os
@@ -89,6 +90,9 @@ def on_dask(
 def _connect(where: Any, runner: Runner) -> Any:
     from distributed import Client
 
+    # A client that failed to connect closes when it is collected. If that happens in the thread of
+    # the next one as it starts, both wait for the same lock.
+    gc.collect()
     try:
         if runner.scheduler:
             check_address(runner.scheduler, runner.security)
