@@ -85,7 +85,9 @@ def coverage(n_epidemics: int) -> None:
     """Print the error of each regression on simulated epidemics, and how often intervals hold."""
     methods = ["baseline", "dk", "ebisuzaki", "bt", "2wfe", "pcr", "elastic_net", "arma", "dyn"]
     runs = [
-        npistan.regress(as_panel(*simulate(seed)), methods=methods, cores=1, seed=seed).effects()
+        npistan.regress(
+            as_panel(*simulate(seed)), disease="covid-19", methods=methods, cores=1, seed=seed
+        ).effects()
         for seed in range(n_epidemics)
     ]
     table = pd.concat(runs).drop("all", level="effect")

@@ -1,9 +1,10 @@
 //! summary = "For long, messy surveillance data: drift, season, immunity, strains, vaccines, behaviour"
 //! family = "general"
 //! covariate_sd = 0.2
+//! delay_doubt = [0.05, 0.25]
 //! priors.r0 = { family = "pooled", log = true }
 //! priors.r0_mean = { family = "normal", mean = 0.7, sd = 0.8 }
-//! priors.r0_sd = { family = "lognormal", mean = 0.13, sd = 0.08 }
+//! priors.r0_sd = { family = "lognormal", mean = 0.17, sd = 0.17 }
 //
 // Each include is one term, with its equation, parameters and priors. It has blocks of its own, and
 // npistan joins the blocks of one name in the order in which they stand. So a term can use what the
@@ -15,11 +16,16 @@ transformed parameters {
   matrix[n_regions, n_days] log_r = baseline(r0, n_days);
 }
 #include terms/npis.stan
+#include terms/phase-in.stan
+#include terms/waning-effects.stan
 #include terms/drift.stan
+#include terms/chance.stan
+#include terms/swings.stan
 #include terms/season.stan
 #include terms/strains.stan
 #include terms/vaccination.stan
 #include terms/behaviour.stan
+#include terms/wrong-dates.stan
 
 // The share of infections that is reported: terms add to `log_share`, by row and week.
 #include counts/shares.stan
@@ -28,16 +34,26 @@ transformed parameters {
 #include terms/testing.stan
 #include terms/severity.stan
 
-// Infections: terms add to `arriving`, by series and day.
+// Infections: terms add to `arriving` and `exposure`, by series and day.
+transformed parameters {
+  matrix[n_series, n_days] arriving = rep_matrix(0, n_series, n_days);
+  matrix[n_series, n_days] exposure = arriving; // infectious pressure from outside the region
+  matrix[n_series, n_days] log_local_r = log_r[series_region,  : ]; // from the region's own infections
+}
 #include terms/imports.stan
-#include terms/chance.stan
+#include terms/neighbours.stan
+#include terms/travel.stan
 #include terms/immunity.stan
 #include infections/open-renewal.stan
 
-// Counts: terms change `expected`, and add to `scatter`, by count.
+// Counts: terms change `expected`, and add to `scatter`, by count. Detection comes only here, since a
+// region's own measures do not change how its neighbours report.
+#include terms/detection.stan
 #include counts/surveillance.stan
+#include terms/regional-delays.stan
 #include terms/background.stan
 #include terms/late-reports.stan
 #include terms/incomplete-days.stan
 #include terms/clumps.stan
+#include terms/lower-bounds.stan
 #include counts/negative-binomial.stan

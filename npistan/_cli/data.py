@@ -18,6 +18,7 @@ from npistan._errors import NpistanError, unknown
 FLAGS = {
     "interventions": ("--interventions", "FILE", "A separate table or list of NPIs."),
     "side": ("--side", "FILE", "Population, tests and other data that are not NPIs."),
+    "neighbours": ("--neighbours", "FILE", "Rows of region, neighbour and, if you like, weight."),
     "columns": ("--column", "NAME=HEADER", "The header for a name: region=Kreis. Repeatable."),
     "add_columns": ("--add-columns", "NAMES", "Outcomes that are the sum of their columns."),
     "rates": ("--rate", "OUTCOME=PEOPLE", "The values are rates: cases=100000. Repeatable."),

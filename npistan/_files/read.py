@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from npistan._errors import NpistanError, listing, unknown
-from npistan._files.account import Account, Source
+from npistan._files.account import Account, Source, names_file
 from npistan._files.checking import findings, gaps, wrong
 from npistan._files.joining import join, rates
+from npistan._files.joining.neighbours import read_neighbours
 from npistan._files.joining.side import with_side
 from npistan._files.opening.trimming import open_table
 from npistan._files.publishers.oxcgrt import own_name
@@ -26,7 +27,7 @@ from npistan._files.tables.block import Block
 from npistan._files.tables.cells import fold
 from npistan._files.tables.table import Table
 from npistan._files.values.dates import iso
-from npistan._panel.panel import BY_REGION, Panel, make_panel
+from npistan._panel.panel import BY_REGION, Panel, changed, make_panel
 from npistan._study.data import Data
 
 PathLike = str | os.PathLike[str]
@@ -38,6 +39,7 @@ def read(
     interventions: PathLike | pd.DataFrame | None = None,
     *,
     side: PathLike | pd.DataFrame | None = None,
+    neighbours: PathLike | pd.DataFrame | None = None,
     **options: Any,
 ) -> Panel:
     """Read counts and NPIs by region and day.
@@ -52,6 +54,8 @@ def read(
         and end.
     side
         A table by region, or by region and date, whose columns never become NPIs.
+    neighbours
+        A table with the columns ``region``, ``neighbour`` and, if you like, ``weight``.
     **options
         The fields of :class:`npistan.Data`.
 
@@ -79,24 +83,29 @@ def read(
         interventions = Data(interventions=interventions).interventions
     if not isinstance(side, pd.DataFrame):
         side = Data(side=side).side
-    return _read(sources, interventions, side, data)
+    if not isinstance(neighbours, pd.DataFrame):
+        neighbours = Data(neighbours=neighbours).neighbours
+    return _read(sources, interventions, side, neighbours, data)
 
 
-def read_data(data: Data, table: pd.DataFrame | None = None, *, npis_chosen: bool = False) -> Panel:
+def read_data(
+    data: Data, table: pd.DataFrame | None = None, declared: Collection[str] = ()
+) -> Panel:
     """The panel that a ``[data]`` table describes; ``table`` stands in for its files.
 
-    With ``npis_chosen``, the caller picks NPIs by name, so none is one by its values alone.
+    ``declared`` are the columns whose role the caller settles by name; ``*`` stands for all.
     """
     sources: Sequence[Input] = data.files if table is None else [table]
-    return _read(sources, data.interventions, data.side, data, npis_chosen)
+    return _read(sources, data.interventions, data.side, data.neighbours, data, declared)
 
 
 def _read(
     sources: Sequence[Input],
     interventions: Input | None,
     side: Input | None,
+    neighbours: Input | None,
     options: Data,
-    npis_chosen: bool = False,
+    declared: Collection[str] = (),
 ) -> Panel:
     if not sources:
         raise NpistanError("There is nothing to read. Name at least one file of counts.")
@@ -116,8 +125,8 @@ def _read(
     _check_declared([*blocks, *extras], tables, options)
     blocks = _chosen_npis(blocks, tables, options)
     del tables
-    for block in () if npis_chosen else blocks:
-        wrong.check_npis(block)
+    for block in () if "*" in declared else blocks:
+        wrong.check_npis(block, declared)
     blocks = [rates.as_counts(block, [*extras, *blocks], account) for block in blocks]
     others = [block for block in blocks if not block.counts]
     whole = join.stacked([block for block in blocks if block.counts], options, account)
@@ -142,7 +151,12 @@ def _read(
         gaps.settle_gaps(base, outcome, options, account)
         findings.note_oddities(base, outcome, options, account)
     outcomes = options.outcomes or sorted(base.counts, key=lambda name: name != "cases")
-    return make_panel(
+    links = None
+    if neighbours is not None:
+        path, frame = (neighbours, None) if isinstance(neighbours, str) else (None, neighbours)
+        table = open_table(Source.of(path, ["neighbours"], options, account), frame)
+        links = read_neighbours(table, whole, base.regions)
+    panel = make_panel(
         base.regions,
         pd.date_range(iso(base.first), periods=base.n_days),
         {name: base.counts[name] for name in outcomes},
@@ -153,6 +167,11 @@ def _read(
         notes=account.closed(options),
         revised=base.revised,
     )
+    return (
+        panel
+        if links is None
+        else changed(panel, dataset=panel.dataset.assign_coords(neighbours=links))
+    )
 
 
 def _tables(given: Sequence[tuple[str, Input]], options: Data, account: Account) -> list[Table]:
@@ -162,7 +181,8 @@ def _tables(given: Sequence[tuple[str, Input]], options: Data, account: Account)
         for place, (part, s) in enumerate(given, 1)
     ]
     for key in options.per_file:
-        if not any(key in source.own for source in sources):
+        is_for_neighbours = key == "neighbours" or names_file(key, options.neighbours)
+        if not (is_for_neighbours or any(key in source.own for source in sources)):
             choices = (Path(s).name if isinstance(s, str) else part for part, s in given)
             raise unknown("file (in per_file)", key, choices)
     frames = [None if isinstance(s, str) else s for _, s in given]

@@ -162,7 +162,7 @@ class _Draws:
 
 
 def _with_effects(setup: Setup, draws: xr.Dataset) -> xr.Dataset:
-    alpha = draws.get("alpha_new_region", draws["alpha"])
+    alpha = effects.reported(draws)
     sets, additive = setup.study.effect_sets(setup.panel), setup.model.header.effects == "additive"
     percent = effects.of_sets(alpha, sets, additive).transpose("chain", "draw", ...)
     return draws.assign(percent_reduction=percent)

@@ -16,6 +16,16 @@ def percent(total: xr.DataArray, additive: bool) -> xr.DataArray:
     return 100 * total if additive else 100 * (1 - xr.apply_ufunc(np.exp, -total))
 
 
+def in_force(draws: xr.Dataset) -> xr.DataArray:
+    """Each NPI's reduction in log R: its mean where it was in force, if the model declares that."""
+    return draws.get("alpha_in_force", draws["alpha"]).rename("alpha")
+
+
+def reported(draws: xr.Dataset) -> xr.DataArray:
+    """The same, or its prediction for a new region if the study asks for that."""
+    return draws.get("alpha_new_region", in_force(draws))
+
+
 def of_sets(alpha: xr.DataArray, sets: Sets, additive: bool) -> xr.DataArray:
     """The joint effect of each set, along a new last dimension ``effect``."""
     npis = [str(npi) for npi in alpha["npi"].values]

@@ -156,10 +156,11 @@ def _approximately(
 ) -> tuple[Collected, Verdict, dict[str, Any]]:
     sampler, draws = setup.study.sampler, Collected(setup, grid, density)
     is_brief = _first_draws(sampler) * sampler.chains < 2 * FEWEST_DRAWS
-    source = Approximation(density, hints(setup, grid, density), sampler, JUDGED, is_brief)
+    judged = (*JUDGED, *setup.model.header.further_effects)
+    source = Approximation(density, hints(setup, grid, density), sampler, judged, is_brief)
     while left := _first_draws(sampler) - draws.length:
         draws.add(*source.draw(min(left, _batch(density, sampler))))
-    error = source.error(JUDGED)
+    error = source.error(judged)
     attrs = {"engine": "a nested Laplace approximation", "framed": 1}
     attrs |= {"approximate": 1, "approximation_error": error}
     return draws, judge_error(error, source.problem), attrs

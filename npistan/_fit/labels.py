@@ -1,6 +1,7 @@
 """Stan's arrays as labelled xarray variables. The sizes in a declaration name its dimensions."""
 
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from npistan._engine.stan.program import Program
 from npistan._model.count_data import dispersion_labels
 from npistan._model.grid import Grid, moved
 from npistan._model.setup import Setup
+from npistan._panel.rates import main_outcome
 
 OUTPUT_BLOCKS = ("parameters", "transformed parameters", "generated quantities")
 LARGE = ("_days", "_knots", "n_weeks", "n_patterns", "n_latent", "n_nodes", "n_noise", "n_counts")
@@ -46,6 +48,7 @@ def labelled(setup: Setup, grid: Grid, values: Values, leading: tuple[str, ...])
     """``values`` have the dimensions ``leading`` before their own."""
     panel = setup.panel
     dispersions = dispersion_labels(setup)[0]
+    main = panel.outcomes[main_outcome(panel)]
     known: dict[str, tuple[str, Any]] = {
         "n_regions": ("region", panel.regions),
         "n_npis": ("npi", panel.npis),
@@ -58,8 +61,12 @@ def labelled(setup: Setup, grid: Grid, values: Values, leading: tuple[str, ...])
             dispersions,
         ),
         "n_regional_npis": ("regional_npi", list(setup.study.options.regional_npis)),
+        "n_import_npis": ("import_npi", list(setup.study.options.import_npis)),
+        "n_other_outcomes": ("other_outcome", [n for n in panel.outcomes if n != main]),
         "n_ratios": ("later_outcome", [name for name in panel.outcomes if name != "cases"]),
     }
+    for size, own in setup.model.header.labels.items():
+        known[size] = size.removeprefix("n_"), list(own)
     declared = setup.model.program.declared(*OUTPUT_BLOCKS)
     variables, coords = {}, {}
     for name, array in values.items():
@@ -101,13 +108,19 @@ def _realigned(array: np.ndarray, dims: list[str], grid: Grid, to_calendar: bool
     return own if row else own[0]
 
 
+def elements(variable: xr.DataArray) -> Iterator[tuple[str, np.ndarray]]:
+    """Each element's labels, and its values by chain and draw."""
+    values, labels = variable.values, [variable[dim].values for dim in variable.dims[2:]]
+    for index in np.ndindex(variable.shape[2:]):
+        label = ", ".join(str(own[at]) for own, at in zip(labels, index, strict=True))
+        yield label, values[(..., *index)]
+
+
 def scalars(posterior: xr.Dataset, names: list[str]) -> dict[str, np.ndarray]:
     """Each element of the named variables, as ``name[label]``, by chain and draw."""
-    found = {}
-    for name in (name for name in names if name in posterior):
-        variable = posterior[name]
-        values, labels = variable.values, [variable[dim].values for dim in variable.dims[2:]]
-        for index in np.ndindex(variable.shape[2:]):
-            inside = ", ".join(str(own[at]) for own, at in zip(labels, index, strict=True))
-            found[f"{name}[{inside}]" if index else name] = values[(..., *index)]
-    return found
+    return {
+        f"{name}[{label}]" if posterior[name].ndim > 2 else name: values
+        for name in names
+        if name in posterior
+        for label, values in elements(posterior[name])
+    }

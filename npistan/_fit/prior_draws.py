@@ -9,7 +9,7 @@ import pandas as pd
 from npistan._engine.stan.density import Density, Values
 from npistan._errors import NpistanError
 from npistan._fit.labels import SWITCH, series_labels
-from npistan._fit.program_run import ProgramRun
+from npistan._fit.program_run import FED, ProgramRun
 from npistan._model.grid import Grid
 from npistan._model.setup import Setup
 from npistan._model.start import fixed_values
@@ -22,7 +22,7 @@ MOST_TRIES = 10_000
 def _shapes(grid: Grid, density: Density) -> dict[str, tuple[int, ...]]:
     """The parameters, with the log seed in place of the latent nodes."""
     shapes = {name: v.shape for name, v in density.constrain(np.zeros(density.size)).items()}
-    shapes.pop("fed_alarm", None)
+    shapes = {name: shape for name, shape in shapes.items() if name not in FED}
     if shapes.pop("latent", None):
         shapes["log_seed"] = (grid.n_series,)
     return shapes

@@ -1,27 +1,24 @@
 """Running a model's own Stan program forward, one sample of its seeds and noise at a time."""
 
-from functools import cached_property
-
 import numpy as np
 
 from npistan._engine.stan.density import Density, Values
 from npistan._engine.stan.statements import statements
 from npistan._errors import NpistanError
 from npistan._fit.drawing import Drawing, recorder
+from npistan._fit.feedback import Alarm, Feedback, Spread
 from npistan._fit.laws import Law, recorded
 from npistan._model.catalog import Model
 from npistan._model.count_data import count_cells
 from npistan._model.grid import Grid
-from npistan._model.inputs import Inputs
 from npistan._model.setup import Setup
 from npistan._model.stan_data import stan_data
 from npistan._panel.panel import Panel
-from npistan._panel.recent import alarm_index, recent
 
 COUNTS = ("counts", "real_counts")
 CEILING = 1e100  # of infections and counts, so that sums and differences stay finite
 MOST_FEEDBACK_PASSES, SETTLED = 400, 1e-5
-FEW = 0.1  # counts a day, below which a ratio of two alarms says little
+FED = ("fed_alarm", "fed_nearby")  # parameters of forward runs alone
 
 
 def has_usual_counts(model: Model) -> bool:
@@ -63,48 +60,44 @@ class ProgramRun:
                 self.problem = error
         self.density = Density(program, stan_data(setup, grid, scenario), seed)
         self.drawing = Drawing(setup, grid, self.density, seed)
-        self._inputs = Inputs(setup, grid, setup.panel)
-        self.has_feedback = "fed_alarm" in self.drawing.shapes
+        self._feedback: dict[str, Feedback] = {}
+        self._alarm = Alarm(setup, grid, self.dense) if "fed_alarm" in self.drawing.shapes else None
+        if self._alarm:
+            self._feedback["fed_alarm"] = self._alarm
+        if "fed_nearby" in self.drawing.shapes:
+            self._feedback["fed_nearby"] = Spread(setup, grid)
+        self.has_feedback = bool(self._feedback)
 
     def outputs(
         self, values: Values, real: "ProgramRun | None" = None, settled: float = SETTLED
     ) -> Values:
         """``values`` are complete. In a scenario, ``real`` is the run that it departs from.
 
-        People respond to the counts that were reported, changed in the ratio of this run's expected
-        counts to the real run's. Beyond the data they respond to the expected counts. That
-        response is worked out until the log alarm changes by less than ``settled``.
+        What is fed back, and not among the values, is worked out until its log changes by less
+        than ``settled``.
         """
-        if not self.has_feedback or "fed_alarm" in values:
-            return self._outputs(values)
-        known, few = self._inputs.known_alarm, FEW / self._inputs.alarm_unit
-        alarm, before = np.nan_to_num(known), None
-        if real is not None:
-            outputs = real.outputs(values)
-            alarm, before = outputs["fed_alarm"], self._alarm(outputs["expected"])
+        feedback = {name: own for name, own in self._feedback.items() if name not in values}
+        before = real.outputs(values) if real and feedback else None
+        fed = {name: before[name] if before else own.first() for name, own in feedback.items()}
         for _ in range(MOST_FEEDBACK_PASSES):  # each pass settles at least one more day
-            outputs = self._outputs(values | {"fed_alarm": alarm})
-            raised = self._alarm(outputs["expected"])
-            heard = (
-                known if before is None else (known + few) * (raised + few) / (before + few) - few
-            )
-            new = np.where(np.isnan(known), raised, heard.clip(0))
-            if np.abs(np.log1p(new) - np.log1p(alarm)).max() < settled:
+            outputs = self._outputs(values | fed)
+            new = {name: own.after(outputs, before) for name, own in feedback.items()}
+            if all(np.abs(np.log1p(new[n]) - np.log1p(fed[n])).max() < settled for n in fed):
                 break
-            alarm = new
+            fed = new
         return outputs
 
     def simulated(self, values: Values, rng: np.random.Generator) -> tuple[Values, np.ndarray]:
         """The outputs and drawn counts, where people respond to those very counts."""
-        if not self.has_feedback:
-            outputs = self._outputs(values)
+        if not self._alarm:
+            outputs = self.outputs(values)
             return outputs, self.drawn(outputs, rng)
         day = self.cells[2]
         counts = np.zeros(len(day))
         for today in np.unique(day):
-            outputs = self._outputs(values | {"fed_alarm": self._alarm(counts)})
+            outputs = self.outputs(values | {"fed_alarm": self._alarm.raised_by(counts)})
             counts[day == today] = self.drawn(outputs, rng)[day == today]
-        return self._outputs(values | {"fed_alarm": self._alarm(counts)}), counts
+        return self.outputs(values | {"fed_alarm": self._alarm.raised_by(counts)}), counts
 
     def laws(self, outputs: Values) -> list[Law]:
         if self.problem:
@@ -145,13 +138,3 @@ class ProgramRun:
                 raise NpistanError(f"{self.setup.study.model} must declare {name}.")
             outputs[name] = np.fmin(outputs[name], CEILING)  # an overflow may have left NaN
         return outputs
-
-    @cached_property
-    def _alarm_index(self) -> int:
-        return alarm_index(self.setup.panel, self.setup.study.options.alarm_outcome)
-
-    def _alarm(self, counts: np.ndarray) -> np.ndarray:
-        index = self._alarm_index
-        days = self.setup.study.options.alarm_days
-        heard = recent(self.dense(counts)[index].clip(max=1e12), self.grid.span[index], days)
-        return np.nan_to_num(heard) / self._inputs.alarm_unit

@@ -18,6 +18,7 @@ from npistan._fit.diagnostics import Verdict, correlation_with, judge, summarise
 from npistan._fit.forward import replay
 from npistan._fit.impact import by_day, impact
 from npistan._fit.labels import scalars
+from npistan._fit.learned import learned
 from npistan._fit.r_terms import r_terms
 from npistan._fit.trust.run import COLUMNS, check_model
 from npistan._model.setup import Setup
@@ -66,7 +67,7 @@ class Fit:
     @property
     def alpha(self) -> xr.DataArray:
         """The draws by ``npi`` behind the effects: for a new region, if the study reports that."""
-        return self.posterior.get("alpha_new_region", self.posterior["alpha"])
+        return effects.reported(self.posterior)
 
     @cached_property
     def panel(self) -> Panel:
@@ -144,6 +145,14 @@ class Fit:
                     )
         return table
 
+    def learned(self) -> pd.DataFrame:
+        """What the fit learned beside the effects, by ``quantity`` and what it is ``of``.
+
+        In ``general`` these are each measure's uptake, fatigue and effect on detection, and how far
+        regions infect each other. Each has its median, central 95% interval and ``meaning``.
+        """
+        return learned(self._setup, self.posterior)
+
     def r0(self) -> pd.DataFrame:
         """R0 by region: mean, median, sd and central 95% interval."""
         return effects.summary(self.posterior["r0"], "region")
@@ -208,7 +217,13 @@ class Fit:
     def _cautions(self) -> list[str]:
         failed = self.model_checks().query("state == 'failed'").index
         unchecked = [f"Not checked: {', '.join(failed)}. See model_checks."] * bool(len(failed))
-        return [*(f"WARNING: {flag}" for flag in self.flags), *unchecked, *self.assumed]
+        table = self.learned()
+        names = ", ".join(table.index.unique("quantity"))
+        more = [f"Also learned: {names}. See learned.csv, or Fit.learned."] * bool(names)
+        for npi, row in table.query("quantity == 'imports_stopped'").droplevel(0).iterrows():
+            size = f"{row['median']:.0f}% ({row['lower95']:.0f} to {row['upper95']:.0f})"
+            more.insert(0, f"{npi} acts on imports and not on R: it stops {size} of them.")
+        return [*(f"WARNING: {flag}" for flag in self.flags), *unchecked, *self.assumed, *more]
 
     def _heading(self) -> Sequence[str]:
         sizes, study = self.posterior.sizes, self.complete_study
@@ -245,8 +260,14 @@ def assess(
 ) -> tuple[pd.DataFrame, Verdict]:
     """The table of diagnostics, and the verdict on it."""
     sets = setup.study.effect_sets(setup.panel)
-    joint = effects.of_sets(posterior["alpha"], sets, setup.model.header.effects == "additive")
-    main = scalars(posterior.assign(effect_of=joint), ["alpha", "effect_of"])
+    joint = effects.of_sets(
+        effects.in_force(posterior), sets, setup.model.header.effects == "additive"
+    )
+    further = setup.model.header.further_effects
+    main = scalars(
+        posterior.assign(alpha=effects.in_force(posterior), effect_of=joint),
+        ["alpha", "effect_of", *further],
+    )
     others = [name for name in setup.model.program.declared("parameters") if name != "alpha"]
     draws = main | scalars(posterior, others)
     table = summarise(draws)

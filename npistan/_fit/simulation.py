@@ -15,7 +15,7 @@ from npistan._fit.forward import over_spans, trajectories
 from npistan._fit.labels import labelled, small_outputs
 from npistan._fit.laws import LARGEST_MEAN, draw_counts
 from npistan._fit.prior_draws import from_prior, given_values
-from npistan._fit.program_run import ProgramRun
+from npistan._fit.program_run import FED, ProgramRun
 from npistan._model.grid import fitting_grid, forward_grid, moved, predicting
 from npistan._model.prior_data import unused_parameters
 from npistan._model.setup import Setup, for_fitting, set_up, with_counts_prepared
@@ -46,7 +46,7 @@ class Simulation:
         """The true percent reductions in R: a row for each sample, a column for each effect."""
         sets = self._study.effect_sets(self._setup.panel)
         additive = self._setup.model.header.effects == "additive"
-        return effects.of_sets(self.parameters["alpha"], sets, additive).to_pandas()
+        return effects.of_sets(effects.in_force(self.parameters), sets, additive).to_pandas()
 
     def panel(self, sample: int = 0) -> Panel:
         """One simulated data set, with the NPIs and the observed cells of the original."""
@@ -134,6 +134,9 @@ class Simulator:
         panel = changed(setup.panel, counts=np.where(empty, 0, setup.panel.counts))
         setup = dataclasses.replace(setup, panel=panel)
         setup = setup if is_seeded_by_counts else with_counts_prepared(setup)
+        if "smooth_counts" in setup.panel.dataset:  # neighbours pass on the simulated infections
+            unknown = np.full(panel.counts.shape[1:], np.nan)
+            setup = dataclasses.replace(setup, panel=changed(setup.panel, smooth_counts=unknown))
         self._study, self._seed = study, seed
         self._run = ProgramRun(setup, forward_grid(setup, fitting_grid(setup)), seed=seed)
         if self._run.problem:
@@ -179,13 +182,13 @@ class Simulator:
         return [run.drawing.completed(sample, noise_rng) for sample in drawn]
 
     def _own_counts(self, drawn: list[Values], rng: np.random.Generator) -> np.ndarray:
-        """As the model states them. Each of ``drawn`` gains the alarm that its counts raise."""
+        """As the model states them. Each of ``drawn`` gains what its run feeds back."""
         setup, grid, panel = self._run.setup, self._run.grid, self._run.setup.panel
         cells = predicting(grid, 0 * panel.counts, panel.span)
         observed = ProgramRun(setup, cells, seed=self._seed + 1)
         counts = np.empty((len(drawn), *panel.counts.shape))
         for values, own in zip(drawn, counts, strict=True):
             outputs, found = observed.simulated(values, rng)
-            values |= {"fed_alarm": outputs["fed_alarm"]} if self._run.has_feedback else {}
+            values |= {name: outputs[name] for name in FED if name in outputs}
             own[:] = moved(observed.dense(found), grid.lead - grid.offset, len(panel.dates))
         return counts

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from npistan import delays
+from npistan import delays, priors
 from npistan._errors import NpistanError
 from npistan._model.defaults import SPARE_LAGS
 from npistan._model.setup import Setup
 from npistan._study.delay_maths import is_uncertain
+from npistan._study.diseases import find_disease
 from npistan._study.prior_maths import encode, typical
 
 UNUSED = encode(1.0, positive=True)  # holds a parameter still where the study has no use for it
@@ -70,20 +71,41 @@ def _as_negative_binomial(delay: Any) -> delays.NegativeBinomial:
     return delay if delay.family == "negative_binomial" else delays.bootstrap(delay)
 
 
+def _doubt(setup: Setup, outcome: str) -> float:
+    """The sd of a disease's mean delay, over that mean. A study's own is used as it is given.
+
+    Counts show how far apart two delays are. They hardly tell the shortest one from slow uptake,
+    and any misfit would drag it along that ridge, so the term phase_in takes most of its doubt.
+    """
+    study, doubts = setup.study, setup.model.header.delay_doubt
+    usual = find_disease(study.disease).from_infection().get(outcome)
+    if not (
+        doubts and usual and usual.replace(days=None) == study.delay(outcome).replace(days=None)
+    ):
+        return 0
+    shortest = min(setup.panel.outcomes, key=lambda own: study.delay(own).moments())
+    return doubts[outcome != shortest or not setup.terms.get("phase_in")]
+
+
 def _delays(setup: Setup) -> dict[str, Any]:
     columns, means, dispersions, given = [], [], [], []
     for outcome in setup.panel.outcomes:
         delay = setup.study.delay(outcome)
+        doubt = _doubt(setup, outcome)
         given.append(int(not is_uncertain(delay)))
         if given[-1]:
-            columns.append(delay.probabilities())
-            means.append(encode(max(delay.moments()[0], 1e-3), positive=True))
+            lags, mean = delay.probabilities(), max(delay.moments()[0], 1e-3)
+            room = int((1 + SPARE_LAGS) * len(lags))
+            columns.append(delay.replace(days=room).probabilities() if doubt else lags)
             dispersions.append(UNUSED)
         else:
             delay = _as_negative_binomial(delay)
             columns.append(delay.probabilities())
-            means.append(encode(delay.mean, positive=True))
+            mean = delay.mean
             dispersions.append(_shape_prior(setup, delay.dispersion))
+        if doubt:
+            mean = priors.LogNormal(mean=typical(mean), sd=doubt * typical(mean))
+        means.append(encode(mean, positive=True))
     n_lags = [len(column) for column in columns]
     return {
         "n_lags": n_lags,

@@ -14,7 +14,7 @@ STAGES = ("transmission", "infections", "counts")
 ROLE = re.compile(r"(?m)^([^/\n]*;)\s*//:(.*)$")
 Kind = Literal[
     "r0", "r0_mean", "scale", "generation_mean", "generation_sd", "delay_mean", "nodes", "sizes",
-    "spread", "share", "share_sd", "share_z", "background", "ratio",
+    "effect", "spread", "share", "share_sd", "share_z", "background", "ratio",
 ]  # fmt: skip
 
 
@@ -25,6 +25,10 @@ class Term(Settings):
     needs: str | None = None
     needs_outcome: str | None = None
     needs_term: str | None = None
+    needs_option: str | None = None
+    needs_outcomes: int = 1
+    needs_regions: int = 1
+    early_days: int = 0
     optional: dict[str, float] = Field(default_factory=dict)
     r_term: str | None = None
     simulated: bool = True
@@ -62,18 +66,26 @@ class Header(Settings):
     effects: Literal["multiplicative", "additive"] = "multiplicative"
     covariate_sd: PositiveFloat | None = None
     delay_floor: PositiveFloat | None = None
+    delay_doubt: tuple[PositiveFloat, PositiveFloat] | None = None
     powers: dict[str, float] = Field(default_factory=dict)
     spreads: tuple[str, ...] = ()
     roles: dict[str, Role] = Field(default_factory=dict)
     outcomes: tuple[str, ...] = ()
     terms: dict[str, Term] = Field(default_factory=dict)
     r_terms: tuple[str, ...] = ()
+    learned: dict[str, str] = Field(default_factory=dict)
+    labels: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     priors: dict[str, Any] = Field(default_factory=dict)
     options: dict[str, Any] = Field(default_factory=dict)
     sampler: dict[str, Any] = Field(default_factory=dict)
 
     def role(self, parameter: str) -> Role:
         return self.roles.get(parameter) or Role()
+
+    @property
+    def further_effects(self) -> list[str]:
+        """The parameters beside ``alpha`` that must converge as effects do."""
+        return [name for name, own in self.roles.items() if own.role == "effect"]
 
     def with_role(self, role: str) -> str | None:
         """The parameter that has this role."""

@@ -6,16 +6,21 @@ from typing import Any
 import numpy as np
 
 from npistan._errors import NpistanError
-from npistan._model.grid import Grid
+from npistan._model.grid import Grid, fitting_grid
+from npistan._model.nearby import Nearby
+from npistan._model.prior_data import prior_data
 from npistan._model.setup import Setup
 from npistan._model.terms import stand_ins
 from npistan._panel.panel import Panel
 from npistan._panel.preprocess import variable
-from npistan._study.prior_maths import encode, quantile
+from npistan._panel.rates import main_outcome, mean_counts
+from npistan._study.prior_maths import encode, is_fixed, quantile
 
 OFFERED = """
     active days_active day_of_year calendar_day n_calendar_days n_lead_days n_dates date_of_day
     fitted_dates node_fade season_peak cases_outcome quiet_count alarm n_fed_days series_population
+    is_measure is_estimated n_fitted_days fitted_active fitted_days_active has_counts
+    main_outcome mean_count nearby nearby_weight n_spreading_days
 """.split()  # noqa: SIM905
 
 
@@ -76,6 +81,42 @@ class Inputs:
         return np.where(is_covariate, -1.0, np.maximum(day - began, 0))
 
     @property
+    def is_measure(self) -> np.ndarray:
+        return 1.0 * np.isin(self._panel.npis, self._panel.covariates, invert=True)
+
+    @property
+    def is_estimated(self) -> np.ndarray:
+        fixed = [is_fixed(row) for row in prior_data(self.setup)["prior_alpha"].T]
+        given = np.isin(self._panel.npis, list(self.setup.study.options.fixed_effects))
+        return 1.0 * ~(given | fixed)
+
+    @cached_property
+    def _fitted(self) -> "Inputs":
+        return Inputs(self.setup, fitting_grid(self.setup), self.setup.panel)
+
+    @property
+    def n_fitted_days(self) -> int:
+        return self._fitted.grid.n_days
+
+    @property
+    def fitted_active(self) -> np.ndarray:
+        return self._fitted.active
+
+    @property
+    def fitted_days_active(self) -> np.ndarray:
+        return self._fitted.days_active
+
+    @property
+    def has_counts(self) -> np.ndarray:
+        grid = self._fitted.grid
+        seen = ~np.isnan(grid.counts).all(axis=0)
+        return (
+            1.0
+            * (seen[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)
+            * (np.arange(grid.n_days) >= grid.lead)
+        )
+
+    @property
     def day_of_year(self) -> np.ndarray:
         return 1.0 * self.grid.calendar.day_of_year.to_numpy()[self.grid.calendar_day]
 
@@ -117,6 +158,30 @@ class Inputs:
     def cases_outcome(self) -> int:
         outcomes = self.setup.panel.outcomes
         return outcomes.index("cases") + 1 if "cases" in outcomes else 0
+
+    @property
+    def main_outcome(self) -> int:
+        return main_outcome(self.setup.panel) + 1
+
+    @property
+    def mean_count(self) -> np.ndarray:
+        return mean_counts(self.setup.panel).T
+
+    @cached_property
+    def _nearby(self) -> Nearby | None:
+        return Nearby(self.setup, self.grid) if self.setup.terms.get("neighbours") else None
+
+    @property
+    def nearby(self) -> np.ndarray:
+        return self._nearby.counts() if self._nearby else np.zeros(self.grid.calendar_day.shape)
+
+    @property
+    def nearby_weight(self) -> np.ndarray:
+        return self._nearby.weight if self._nearby else np.zeros(self.grid.calendar_day.shape)
+
+    @property
+    def n_spreading_days(self) -> int:
+        return self.grid.n_days * (bool(self._nearby) and not self.grid.centred)
 
     @property
     def quiet_count(self) -> np.ndarray:

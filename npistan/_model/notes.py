@@ -164,6 +164,8 @@ def _unused_notes(study: Study, setup: Setup) -> list[str]:
         notes.append(f"The model has no use for the priors on {listing(sorted(priors))}.")
     options = own.get("options", {})
     idle = [f"options.{key}" for key in options if not _uses(setup, key)]
+    if "neighbours" in setup.panel.dataset and not setup.terms.get("neighbours"):
+        idle.append("data.neighbours")
     if not (study.outcomes or setup.model.header.outcomes):  # else some are left out on purpose
         tables = {"delays": study.delays, "options.reporting_rates": options.get("reporting_rates")}
         for name, table in tables.items():

@@ -81,5 +81,6 @@ def unused_parameters(setup: Setup) -> set[str]:
     if not isinstance(study.priors.get("r0"), priors.Pooled):
         unused |= {"r0_mean", "r0_sd"}
     if not any(is_uncertain(study.delay(outcome)) for outcome in setup.panel.outcomes):
-        unused |= {"delay_mean", "delay_dispersion"}
+        is_stretched = not all(map(is_fixed, delay_data(setup)["prior_delay_mean"].T))
+        unused |= {"delay_dispersion"} if is_stretched else {"delay_mean", "delay_dispersion"}
     return unused

@@ -10,9 +10,11 @@ from npistan._errors import NpistanError, listing
 from npistan._model.catalog import Model, find_model
 from npistan._model.defaults import complete
 from npistan._model.terms import with_terms
+from npistan._panel.bounds import with_lower_bounds
 from npistan._panel.panel import Panel, changed
 from npistan._panel.periods import summed
 from npistan._panel.preprocess import mask, require, with_first_days
+from npistan._panel.rates import main_outcome, with_smooth_counts, with_test_demand
 from npistan._panel.recent import with_recent_counts, without_incomplete_days
 from npistan._source.resolve import require_disease
 from npistan._source.study import Study
@@ -70,7 +72,7 @@ def set_up(study: Study, panel: Panel | None = None) -> Setup:
     study = complete(study, model)
     require_disease(study, panel.outcomes)
     study, panel = with_terms(study, model.header, panel)
-    setup = Setup(study, model, panel)
+    setup = Setup(_with_import_npis(study, model, panel), model, panel)
     options = setup.study.options
     require("NPI", [*options.regional_npis, *options.fixed_effects], panel.npis)
     if model.header.effects == "additive" and panel.covariates:
@@ -81,8 +83,26 @@ def set_up(study: Study, panel: Panel | None = None) -> Setup:
     return setup
 
 
+def _with_import_npis(study: Study, model: Model, panel: Panel) -> Study:
+    """Their effects on R are held at 0. A model without a term for such an option refuses it."""
+    options, terms = study.options, model.header.terms
+    for key in (key for key in ("import_npis", "lower_bounds") if getattr(options, key)):
+        if not any(options.terms.get(n) and term.needs_option == key for n, term in terms.items()):
+            raise NpistanError(
+                f"The model {study.model} has no term on for options.{key}. Use the model general "
+                "with that term, or remove the option."
+            )
+    if not study.outcomes:  # else some are left out on purpose
+        require("outcome in options.lower_bounds:", options.lower_bounds, panel.outcomes)
+    if not options.import_npis:
+        return study
+    require("NPI in options.import_npis:", options.import_npis, panel.npis)
+    fixed = dict.fromkeys(options.import_npis, 0.0) | options.fixed_effects
+    return study.replace(options=options.replace(fixed_effects=fixed))
+
+
 def with_counts_prepared(setup: Setup) -> Setup:
-    """With the counts summed as the model takes them, and the alarm that they raised."""
+    """With the counts summed as the model takes them, and what its terms make of them."""
     options, panel = setup.study.options, setup.panel
     if setup.model.header.own_start is not None:  # in unseen weeks, seeds and imports would compete
         panel = with_first_days(panel, shared_wait=True)
@@ -90,7 +110,16 @@ def with_counts_prepared(setup: Setup) -> Setup:
         panel = without_incomplete_days(panel, skip=options.reporting_delays)
     if setup.terms.get("behaviour"):
         panel = with_recent_counts(panel, options.alarm_outcome, options.alarm_days)
-    return Setup(setup.study, setup.model, summed(panel, options.count_days))
+    if setup.terms.get("testing") and setup.declares("test_demand_by_date"):
+        panel = with_test_demand(panel)
+    if setup.terms.get("neighbours"):
+        delay = setup.study.delay(panel.outcomes[main_outcome(panel)])
+        spare = delay.moments()[1] ** 2 - setup.study.generation_interval.moments()[1] ** 2
+        panel = with_smooth_counts(panel, spare)  # pressure is itself spread over a generation
+    panel = summed(panel, options.count_days)
+    if options.lower_bounds:
+        panel = with_lower_bounds(panel, options.lower_bounds)
+    return Setup(setup.study, setup.model, panel)
 
 
 def for_fitting(setup: Setup) -> Setup:
@@ -100,7 +129,7 @@ def for_fitting(setup: Setup) -> Setup:
         raise NpistanError(
             f"{panel.outcomes[o]} is {panel.counts[o, r, t]:g} for {panel.regions[r]} on "
             f"{panel.dates[t]:%Y-%m-%d}, but the Bayesian models need whole counts. "
-            "Use the unsmoothed counts, or round them."
+            "Use the unsmoothed counts or, if they are rates, pass --rate (in a study, data.rates)."
         )
     panel = with_counts_prepared(setup).panel
     positive = panel.counts > 0

@@ -41,6 +41,8 @@ def stan_data(setup: Setup, grid: Grid, scenario: Panel | None = None) -> dict[s
         "weekday": grid.dates.day_of_week.to_numpy() + 1,
         "n_regional_npis": len(options.regional_npis),
         "regional_npi": [panel.npis.index(npi) + 1 for npi in options.regional_npis],
+        "n_import_npis": len(options.import_npis),
+        "import_npi": [panel.npis.index(npi) + 1 for npi in options.import_npis],
         "early_day": (early := early_days(setup, grid)),
         "n_early_days": early.shape[1],
     }

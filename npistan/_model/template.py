@@ -135,8 +135,7 @@ def _data(data: Data, panel: Panel, folder: Path) -> str:
 
 def _file_key(key: str, data: Data) -> str:
     """A key of ``per_file`` that still names its file once links are followed."""
-    files = [file for file in (*data.files, data.interventions, data.side) if file]
-    for place, file in enumerate(files, 1):
+    for place, file in enumerate(data.paths, 1):
         if names_file(key, file) and not names_file(key, str(Path(file).expanduser().resolve())):
             return str(place)
     return key

@@ -24,8 +24,9 @@ def with_terms(study: Study, header: Header, panel: Panel) -> tuple[Study, Panel
     require("term in options.terms", options.terms, list(header.terms))
     terms: dict[str, bool] = {}
     lacking: dict[str, str] = {}
+    early: dict[str, int] = {}
     for name, term in header.terms.items():
-        if absent := _lacks(term, panel, terms):
+        if absent := _lacks(term, study, panel, terms):
             if options.terms.get(name):
                 raise NpistanError(
                     f"options.terms.{name} needs {absent}. Provide it, in the side table (--side) "
@@ -33,6 +34,9 @@ def with_terms(study: Study, header: Header, panel: Panel) -> tuple[Study, Panel
                 )
             lacking |= {name: absent} if term.on and name not in options.terms else {}
         is_on = term.on or (name == "delay_shapes" and _doubts_shapes(study, panel))
+        is_asked = name in options.terms or name in panel.dataset  # as by a table of neighbours
+        if is_on and not (absent or is_asked) and _switches_early(panel, term):
+            is_on, early[name] = False, term.early_days
         terms[name] = not absent and options.terms.get(name, is_on)
     needed = {term.needs for name, term in header.terms.items() if terms[name] and term.needs}
     needed |= {n for term in header.terms.values() for n in term.optional}
@@ -42,6 +46,12 @@ def with_terms(study: Study, header: Header, panel: Panel) -> tuple[Study, Panel
     note = f"Terms that are on: {', '.join(n for n in terms if terms[n]) or 'none'}."
     if off := [f"{n} (needs {lacking[n]})" if n in lacking else n for n in terms if not terms[n]]:
         note += f" Off: {', '.join(off)}."
+    if early:
+        note += (
+            f" Most switches of the NPIs come in the first {max(early.values())} days of counts, "
+            f"where {listing(early, 10)} cannot be told from the start of reporting. The intervals "
+            "leave out those doubts, unless you switch the terms on."
+        )
     return study.replace(options=options.replace(terms=terms)), changed(panel, note)
 
 
@@ -56,13 +66,28 @@ def stand_ins(header: Header, terms: Mapping[str, bool], panel: Panel) -> dict[s
     return {column: value for column, value in found.items() if column not in used}
 
 
-def _lacks(term: Term, panel: Panel, earlier: dict[str, bool]) -> str | None:
+def _lacks(term: Term, study: Study, panel: Panel, earlier: dict[str, bool]) -> str | None:
     needs = term.needs
     if needs and (needs not in panel.dataset or not np.nan_to_num(variable(panel, needs)).any()):
         return needs
     if term.needs_outcome and term.needs_outcome not in panel.outcomes:
         return term.needs_outcome
+    if term.needs_option and not getattr(study.options, term.needs_option, None):
+        return f"options.{term.needs_option}"
+    if len(panel.outcomes) < term.needs_outcomes:
+        return f"{term.needs_outcomes} outcomes"
+    if len(panel.regions) < term.needs_regions:
+        return f"{term.needs_regions} regions"
     return None if earlier.get(term.needs_term or "", True) else term.needs_term
+
+
+def _switches_early(panel: Panel, term: Term) -> bool:
+    """Whether most of the NPIs' switches, by size, come in a term's ``early_days`` of counts."""
+    measures = panel.active[..., np.isin(panel.npis, panel.covariates, invert=True)]
+    sizes = np.abs(np.diff(measures, axis=1, prepend=measures[:, :1])).sum(axis=2)
+    first = (~np.isnan(panel.counts)).any(axis=0).argmax(axis=1)
+    is_early = np.arange(len(panel.dates)) < first[:, None] + term.early_days
+    return bool(term.early_days and 2 * sizes[is_early].sum() > sizes.sum())
 
 
 def _doubts_shapes(study: Study, panel: Panel) -> bool:

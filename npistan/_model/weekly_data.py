@@ -26,19 +26,24 @@ def weekly_data(setup: Setup, grid: Grid, data: dict[str, Any]) -> dict[str, Any
     row_dispersion[row] = data["count_dispersion"]
     is_quick = not data["n_rate_days"] + data["n_weekdays"] and (day + 1 >= span).all()
     is_quick = is_quick and len(set(row[~aligned] % n_series)) <= MOST_ODD * n_series
-    return _odd_counts(grid, cells, np.flatnonzero(~aligned & is_quick), len(outcomes)) | {
-        "n_weeks": n_weeks,
-        "counts_are_weeks": int(is_quick),
-        "n_rows": len(outcomes) * n_series,
-        "row_region": np.tile(grid.series_region, len(outcomes)) + 1,
-        "row_outcome": np.repeat(np.arange(len(outcomes)), n_series) + 1,
-        "row_dispersion": row_dispersion,
-        "week_at": week_at.ravel(),
-        "count_row": row + 1,
-        "count_week_at": week * len(outcomes) * n_series + row + 1,
-        "count_weeks": span / 7,
-        "count_complete": _complete(setup, grid),
-    }
+    odd = _odd_counts(grid, cells, np.flatnonzero(~aligned & is_quick), len(outcomes))
+    return (
+        odd
+        | _lower_bounds(setup, grid, row_dispersion)
+        | {
+            "n_weeks": n_weeks,
+            "counts_are_weeks": int(is_quick),
+            "n_rows": len(outcomes) * n_series,
+            "row_region": np.tile(grid.series_region, len(outcomes)) + 1,
+            "row_outcome": np.repeat(np.arange(len(outcomes)), n_series) + 1,
+            "row_dispersion": row_dispersion,
+            "week_at": week_at.ravel(),
+            "count_row": row + 1,
+            "count_week_at": week * len(outcomes) * n_series + row + 1,
+            "count_weeks": span / 7,
+            "count_complete": _complete(setup, grid),
+        }
+    )
 
 
 def _odd_counts(
@@ -57,6 +62,26 @@ def _odd_counts(
         "odd_count": odd + 1,
         "odd_series": series + 1,
         "odd_at": at.ravel(),
+    }
+
+
+def _lower_bounds(setup: Setup, grid: Grid, row_dispersion: np.ndarray) -> dict[str, Any]:
+    """Those up to a series' last count. After it nothing is sampled, so they could say nothing."""
+    panel = setup.panel
+    bounds = np.zeros(panel.counts.shape)
+    if setup.study.options.lower_bounds:
+        bounds[:] = [panel.dataset[f"{outcome}_bound"].values for outcome in panel.outcomes]
+    outcome, region, date = np.nonzero((bounds > 0) & grid.centred)
+    span, series = panel.span[outcome, region, date], grid.series_of[outcome, region]
+    week = ((date - grid.offset[region] - span // 2) // 7).clip(0)
+    last = np.where(np.isnan(panel.counts), -1, np.arange(len(panel.dates))).max(axis=(0, 2))
+    kept, row = date <= last[region], outcome * grid.n_series + series
+    return {
+        "n_bounds": int(kept.sum()),
+        "lower_bound": bounds[outcome, region, date][kept],
+        "bound_weeks": span[kept] / 7,
+        "bound_week_at": (week * len(row_dispersion) + row + 1)[kept],
+        "bound_dispersion": row_dispersion[row[kept]],
     }
 
 

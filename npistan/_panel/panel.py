@@ -25,7 +25,7 @@ class Panel:
         ``counts`` (outcome, region, date), NaN where not observed; ``span`` (the same), the
         number of days that a count covers, ending on its date; ``active`` (region, date, npi);
         and any other variable by region, such as ``group`` or ``population``, or by region and
-        date.
+        date. Any ``neighbours`` (region, neighbour) are a coordinate.
     covariates
         The entries of ``npi`` that are real-valued, not shares from 0 to 1.
     notes

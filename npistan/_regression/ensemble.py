@@ -13,7 +13,7 @@ from npistan._regression.result import Ensemble
 from npistan._regression.runner import run_methods
 from npistan._settings import plain
 from npistan._source.panels import raw_panel
-from npistan._source.resolve import as_study, require_disease, with_table
+from npistan._source.resolve import require_disease, resolved, with_table
 from npistan._study.regression import Regression
 from npistan._system import available_cores
 
@@ -72,11 +72,12 @@ def regress(
     if cores is not None and cores < 1:
         raise NpistanError(f"cores must be at least 1, not {cores}.")
     start = Regression() if preset is None else Regression.preset(preset)
-    study = as_study(source, disease=disease, data=dict(data) if data else None)
+    changes = {"disease": disease, "data": dict(data) if data else None}
+    study = resolved(source, changes, _declared(start.replace(**settings), preset))
     chosen = start.replace(**(plain(study.regression) | settings))
 
     as_given = study.to_toml()
-    study = with_table(study, raw := raw_panel(study))
+    study = with_table(study, raw := raw_panel(study, _declared(chosen, preset)))
     panel = study.panel()
     effect_sets = study.effect_sets(panel)
     fitted = [npi for npi in panel.npis if npi not in study.preprocess.leave_out]
@@ -103,3 +104,9 @@ def regress(
     )
     ensemble._raw = raw
     return ensemble
+
+
+def _declared(settings: Regression, preset: str | None) -> list[str]:
+    """The columns that the settings give a role. In a preset's tables every column has one."""
+    named = [*settings.lags, *settings.offsets, *filter(None, [settings.vaccination])]
+    return ["*"] if preset else named

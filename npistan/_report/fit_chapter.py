@@ -23,6 +23,15 @@ def fit_chapter(page: Page, fit: Fit) -> None:
     meaning = interpret(fit)
     with page.section("Effects"):
         _effects(page, fit)
+    if len(learned := fit.learned()):
+        with page.section("How the measures acted"):
+            page.text(
+                "An effect is that of a measure once people have taken it up, averaged over the "
+                "regions and days on which it was in force. The model also learned the following."
+            )
+            for name, rows in learned.groupby("quantity", sort=False):
+                caption = f"{name}: {rows['meaning'].iloc[0]}"
+                page.table(rows.droplevel("quantity").drop(columns="meaning"), 2, caption)
     with page.section("Calculator"):
         if fit.approximate:
             page.text("These numbers come from an approximate fit.")

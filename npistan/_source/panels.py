@@ -3,6 +3,7 @@
 import functools
 import os
 import re
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,8 @@ from npistan._study.study import StudySettings
 JOINT = "all"  # the name of the effect of all NPIs together
 
 
-def raw_panel(study: StudySettings) -> Panel:
-    """The study's data before any preprocessing."""
+def raw_panel(study: StudySettings, declared: Collection[str] = ()) -> Panel:
+    """The study's data before any preprocessing. ``declared`` is as in ``read_data``."""
     if study._table is not None:
         return study._table
     if study.data.source:
@@ -32,7 +33,7 @@ def raw_panel(study: StudySettings) -> Panel:
         return changed(panel, note)
     from npistan._files.read import read_data
 
-    return read_data(study.data, npis_chosen=bool(study.npis))
+    return read_data(study.data, None, ["*"] if study.npis else declared)
 
 
 @functools.lru_cache(maxsize=4)
@@ -99,6 +100,15 @@ def without_traits(panel: Panel) -> tuple[Panel, pd.DataFrame | None]:
         return panel, None
     table = panel.dataset[traits].to_dataframe().reset_index()
     return changed(panel, dataset=panel.dataset.drop_vars(traits)), table
+
+
+def neighbour_rows(panel: Panel) -> pd.DataFrame | None:
+    """The table that reads back as a panel's neighbours."""
+    if "neighbours" not in panel.dataset:
+        return None
+    weights = panel.dataset["neighbours"].reindex(neighbour=panel.regions, fill_value=0)
+    rows = weights.to_series().rename("weight")
+    return rows[((weights.values > 0) | (weights.values.T > 0)).ravel()].reset_index()
 
 
 def tidy_options(panel: Panel, data: Data) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """From whatever a user passes to a study."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +38,11 @@ def as_study(source: Any, **changes: Any) -> Study:
     >>> as_study("example", model="renewal", seed=7).sampler.seed
     7
     """
+    return resolved(source, changes)
+
+
+def resolved(source: Any, changes: dict[str, Any], declared: Collection[str] = ()) -> Study:
+    """:func:`as_study`. A DataFrame is read at once, with ``declared`` as in ``read_data``."""
     changes = {key: value for key, value in changes.items() if value is not None}
     sampler = {key: changes.pop(key) for key in list(changes) if key in Sampler.model_fields}
     study = _base(source).change(**changes)
@@ -45,7 +50,7 @@ def as_study(source: Any, **changes: Any) -> Study:
     if isinstance(source, pd.DataFrame):
         from npistan._files.read import read_data
 
-        study._table = read_data(study.data, source)
+        study._table = read_data(study.data, source, ["*"] if study.npis else declared)
     return study
 
 

@@ -9,9 +9,16 @@ import tomli_w
 
 from npistan._errors import NpistanError
 from npistan._output import csv_text, write_text
+from npistan._output.record import write_beside
 from npistan._panel.panel import Panel
 from npistan._settings import plain
-from npistan._source.panels import effect_sets, fitted_panel, tidy_options, without_traits
+from npistan._source.panels import (
+    effect_sets,
+    fitted_panel,
+    neighbour_rows,
+    tidy_options,
+    without_traits,
+)
 from npistan._study.data import Data
 from npistan._study.study import DEFAULT_MODEL, StudySettings
 from npistan._system import shipped
@@ -84,8 +91,8 @@ class Study(StudySettings):
     def to_toml(self, path: str | os.PathLike[str] | None = None) -> str:
         """The study as TOML, also written to ``path`` if given.
 
-        Data held in memory are then written beside it, as ``<name>.data.csv``, and any side data
-        by region as ``<name>.side.csv``.
+        Data held in memory are then written beside it, as ``<name>.data.csv``, with any
+        ``<name>.side.csv`` and ``<name>.neighbours.csv``. No file of your own is replaced by those.
         """
         table = {"format": FORMAT} | plain(self)
         if path is not None:
@@ -93,11 +100,15 @@ class Study(StudySettings):
             if self._table is not None:
                 beside = path.with_suffix(".data.csv")
                 panel, traits = without_traits(self._table)
-                write_text(beside, csv_text(panel.to_frame(), float_format=None))
+                files = {beside.name: csv_text(panel.to_frame(), float_format=None)}
                 table["data"] = {"files": [beside.name]} | tidy_options(panel, self.data)
                 if traits is not None:
                     table["data"]["side"] = (side := path.with_suffix(".side.csv")).name
-                    write_text(side, csv_text(traits, float_format=None))
+                    files[side.name] = csv_text(traits, float_format=None)
+                if (links := neighbour_rows(panel)) is not None:
+                    table["data"]["neighbours"] = name = path.with_suffix(".neighbours.csv").name
+                    files[name] = csv_text(links, float_format=None)
+                write_beside(path.parent, files, self.data.paths)
             else:
                 table = _with_paths(table, Path.cwd())
             write_text(path, tomli_w.dumps(table))

@@ -72,6 +72,9 @@ class Data(Settings):
     side
         A table by region, or by region and date, whose columns never become NPIs. Models look
         for ``population``, ``latitude``, ``tests``, ``variant_share`` and ``vaccinated_share``.
+    neighbours
+        A table with the columns ``region``, ``neighbour`` and, if you like, ``weight``. Without
+        it, the model ``general`` lets regions mix by their populations.
     source
         The name of a published data set, in place of ``files``.
     columns
@@ -146,11 +149,12 @@ class Data(Settings):
         ``interventions`` or ``side``.
     """
 
-    PATH_FIELDS: ClassVar[tuple[str, ...]] = ("files", "interventions", "side")
+    PATH_FIELDS: ClassVar[tuple[str, ...]] = ("files", "interventions", "side", "neighbours")
 
     files: Names = ()
     interventions: Text | None = None
     side: Text | None = None
+    neighbours: Text | None = None
     source: str | None = None
 
     columns: dict[str, str | SomeCells] = Field(default_factory=dict)
@@ -194,6 +198,11 @@ class Data(Settings):
     add_columns: Names = ()
     rates: dict[str, PositiveFloat] = Field(default_factory=dict)
     per_file: dict[Text, dict[str, Any]] = Field(default_factory=dict)
+
+    @property
+    def paths(self) -> list[str]:
+        """Every file that is read."""
+        return [*self.files, *filter(None, (self.interventions, self.side, self.neighbours))]
 
     @field_validator("per_file")
     @classmethod

@@ -39,6 +39,11 @@ class Options(Settings):
         Flaxman's model: the NPIs whose effect also differs by region.
     fixed_effects
         By NPI: a value at which its ``alpha`` is held.
+    import_npis
+        The NPIs that act on imported infections, and not on R.
+    lower_bounds
+        By outcome: a column of the data that is 1 on the days when its counts are at capacity.
+        Those counts are then lower bounds.
     terms
         By term of the model, such as ``season``: whether it is on. By default those are on whose
         data are present.
@@ -68,6 +73,8 @@ class Options(Settings):
     seed_lead: Annotated[int, Field(ge=2, le=366)] = 30
     regional_npis: tuple[str, ...] = ()
     fixed_effects: dict[str, float] = Field(default_factory=dict)
+    import_npis: tuple[str, ...] = ()
+    lower_bounds: dict[str, str] = Field(default_factory=dict)
     terms: dict[str, bool] = Field(default_factory=dict)
     count_days: Annotated[int, Field(ge=1, le=31)] = 1
     season_peak: Annotated[float, Field(ge=0, le=366)] | None = None

@@ -9,6 +9,8 @@ for (o in 1 : n_outcomes) {
   vector[last - first + 1] reported;
   if (!delay_is_given[o]) {
     delay = neg_binomial_delay(delay_mean[o], delay_dispersion[o], n_lags[o]);
+  } else if (prior_delay_mean[3, o] != 0) { // a given shape, with an uncertain mean
+    delay = stretched_delay(given_delay[1 : n_lags[o], o], delay_mean[o]);
   }
   if (n_rate_days > 0) {
     seen = seen .* reporting_rate[o, first_series[o] : last_series[o], (n_rate_days - cols(seen) + 1) : n_rate_days];

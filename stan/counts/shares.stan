@@ -9,6 +9,7 @@
 //! counts.priors.share_sd = 0.4
 data {
   int n_weeks, n_rows;
+  int main_outcome; // the one with the most counts
   array[n_rows] int row_outcome, row_region;
   array[n_counts] int count_row, count_week_at; // the latter among the cells by row and week
   matrix[6, n_outcomes] prior_outcome_share;

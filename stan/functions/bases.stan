@@ -35,3 +35,9 @@ matrix falling_basis(data int n_times, vector ends, vector lengths) {
   return fmin(fmax((rep_matrix(ends, n_times) - rep_matrix(linspaced_row_vector(n_times, 0, n_times - 1), rows(ends)))
                    ./ rep_matrix(lengths, n_times), 0), 1);
 }
+
+/** Straight lines between knots, of which there is one more than in `walk_path_basis`. */
+matrix tent_basis(data int n_times, data int spacing) {
+  matrix[n_walk_path_knots(n_times, spacing), n_times] ramps = walk_path_basis(n_times, spacing);
+  return append_row(rep_row_vector(1, n_times), ramps) - append_row(ramps, rep_row_vector(0, n_times));
+}

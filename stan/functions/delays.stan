@@ -6,6 +6,22 @@ vector neg_binomial_delay(real mu, real dispersion, data int n) {
 }
 
 /**
+ * Probabilities of lags from 0, reweighted by a power of the lag so that their
+ * mean is `mu`. That stretches a lognormal delay, and keeps its shape.
+ */
+vector stretched_delay(data vector given, real mu) {
+  vector[rows(given)] lag = linspaced_vector(rows(given), 0, rows(given) - 1);
+  vector[rows(given)] log_lag = log(lag + 0.5);
+  vector[rows(given)] p = given / sum(given);
+  for (k in 1 : 3) { // Newton's method, for the log of the mean
+    real now = dot_product(p, lag);
+    p = p .* exp(log_lag * log(mu / now) / dot_product(p .* log_lag, lag / now - 1));
+    p /= sum(p);
+  }
+  return sum(given) * p;
+}
+
+/**
  * Gamma probabilities of lags 1 to n, rescaled to sum to 1. Lag k holds the
  * mass from k - 0.5 to k + 0.5, and lag 1 everything below 1.5.
  *

@@ -66,19 +66,22 @@ vector shift_variance(vector epidemic_size, vector least_variance, real chance_v
  *
  * @param past Infections on the rows(w) days before the first
  * @param r R on each day, with its shift
- * @param arriving Infections from elsewhere on each day
+ * @param exposure Pressure from other regions' infections on each day
+ * @param arriving Infections from outside the data on each day
  * @param population 0 if susceptibles do not run out
  * @param lost The share of the immune who become susceptible each day
  */
-vector plain_renewal(vector past, vector r, vector w, vector arriving, data real population, real lost) {
+vector plain_renewal(vector past, vector r, vector w, vector exposure, vector arriving,
+                     data real population, real lost) {
   int n_lags = rows(w);
   vector[n_lags + rows(r)] infections = append_row(past, rep_vector(0, rows(r)));
   real susceptible = 1;
   for (t in 1 : rows(r)) {
-    real force = arriving[t];
+    real pressure = exposure[t];
     for (k in 1 : n_lags) {
-      force += r[t] * w[k] * infections[n_lags + t - k];
+      pressure += w[k] * infections[n_lags + t - k];
     }
+    real force = r[t] * pressure + arriving[t];
     if (population > 0) {
       infections[n_lags + t] = population * susceptible * (1 - exp(-force / population));
       susceptible -= infections[n_lags + t] / population;
@@ -98,15 +101,15 @@ vector plain_renewal(vector past, vector r, vector w, vector arriving, data real
  *   standard deviations from their mean
  * @param edges As for `step_means`. No step is longer than the first
  * @param step_variance Empty; or by series and step, for `shift_variance` with `chance_variance`
- * @param imports By series and day; or without columns
+ * @param exposure, imports By series and day; or without columns
  * @param population Empty if susceptibles do not run out
  * @param lost Empty, or the share of the immune who become susceptible each day
  * @return Side by side: infections by day, from day edges[1]; each step's shift, and the size at
  *   its start
  */
 matrix steered_renewal(matrix past, matrix log_r, matrix nodes, vector w, data array[] int edges,
-                       data int centred, vector step_variance, real chance_variance, matrix imports,
-                       data vector population, vector lost) {
+                       data int centred, vector step_variance, real chance_variance,
+                       matrix exposure, matrix imports, data vector population, vector lost) {
   int n = rows(past);
   int n_lags = rows(w);
   int n_steps = size(edges) - 1;
@@ -122,6 +125,7 @@ matrix steered_renewal(matrix past, matrix log_r, matrix nodes, vector w, data a
   // Where susceptibles run out, infections are counted as the change in their share.
   vector[n] unit = depletes ? -population : rep_vector(1, n);
   vector[n * cols(imports)] arriving = to_vector(imports ./ rep_matrix(unit, cols(imports)));
+  vector[n * cols(exposure)] exposed = to_vector(exposure ./ rep_matrix(unit, cols(exposure)));
   vector[n * (n_lags + n_days)] x = append_row(to_vector(past ./ rep_matrix(unit, n_lags)),
                                                rep_vector(0, n * n_days));
   vector[n * n_steps] shifts;
@@ -145,6 +149,9 @@ matrix steered_renewal(matrix past, matrix log_r, matrix nodes, vector w, data a
     if (cols(imports) > 0) {
       now += length / gi * segment(arriving, n * (edges[k] - 1) + 1, n);
     }
+    if (cols(exposure) > 0) {
+      now += length / gi * segment(exposed, n * (edges[k] - 1 + length %/% 2) + 1, n);
+    }
     if (depletes) {
       now = now .* unit;
     }
@@ -160,7 +167,11 @@ matrix steered_renewal(matrix past, matrix log_r, matrix nodes, vector w, data a
     shifts[step : (step + n - 1)] = shift;
     sizes[step : (step + n - 1)] = now;
     gain = segment(r, n * (edges[k] - 1) + 1, n * length) .* to_vector(rep_matrix(exp(shift), length));
-    force = gain .* head(before, n * length);
+    force = head(before, n * length);
+    if (cols(exposure) > 0) {
+      force += segment(exposed, n * (edges[k] - 1) + 1, n * length);
+    }
+    force = gain .* force;
     if (cols(imports) > 0) {
       force += segment(arriving, n * (edges[k] - 1) + 1, n * length);
     }

@@ -1,6 +1,6 @@
 // The renewal equation, with imports, weekly chance and immunity, whose terms come before it:
 //
-//   force[t] = R[t] exp(shift of the week) (sum over k of w[k] N[t - k]) + arriving[t]
+//   force[t] = local R[t] exp(shift of the week) (sum over k of w[k] N[t - k] + exposure[t]) + arriving[t]
 //   N[t]     = population S[t] (1 - exp(-force[t] / population))
 //
 // `plain_renewal` is this as a loop, and `steered_renewal` the same with a fast gradient. A region
@@ -32,12 +32,11 @@ transformed parameters {
   {
     #include shared/generation.stan
     int n_steps = n_nodes - 1;
-    matrix[n_series, n_days] own_log_r = log_r[series_region,  : ];
     matrix[n_series, n_nodes] nodes = to_matrix(latent[latent_at], n_series, n_nodes) - node_fade;
-    matrix[n_series, n_seed_days] seeds = growing_seeds(nodes[ : , 1], own_log_r[ : , 1] / mean_lag(w), n_seed_days);
+    matrix[n_series, n_seed_days] seeds = growing_seeds(nodes[ : , 1], log_local_r[ : , 1] / mean_lag(w), n_seed_days);
     matrix[n_series, n_days + 2 * n_steps] steered = steered_renewal(
-      last_days(seeds, rows(w)), own_log_r, days(nodes, 2, n_nodes), w, step_edges, centred,
-      to_vector(step_variance), chance_variance, arriving, series_population, inv(immunity_days));
+      last_days(seeds, rows(w)), log_local_r, days(nodes, 2, n_nodes), w, step_edges, centred,
+      to_vector(step_variance), chance_variance, exposure, arriving, series_population, inv(immunity_days));
     vector[n_series * n_steps] sizes = tail(to_vector(steered), n_series * n_steps);
     vector[n_series * n_steps] v = shift_variance(sizes, to_vector(step_variance), chance_variance);
     log_seed = nodes[ : , 1];

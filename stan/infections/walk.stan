@@ -25,7 +25,8 @@ real log_slope;
   before = before .* rep_matrix(exp(log_seed), n_seed_days + n_still);
   steered = steered_renewal(last_days(before, rows(w)), own_log_r,
                             days(walk_levels(nodes, centred), 2, n_nodes), w, step_edges, centred,
-                            rep_vector(0, 0), 0, rep_matrix(0, n_series, 0), rep_vector(0, 0), rep_vector(0, 0));
+                            rep_vector(0, 0), 0, rep_matrix(0, n_series, 0), rep_matrix(0, n_series, 0),
+                            rep_vector(0, 0), rep_vector(0, 0));
   walk = append_col(rep_vector(0, n_series), days(steered, n_moving + 1, n_moving + n_nodes - 1));
   noise = to_vector(daily_change(walk))[noise_at];
   log_slope = centred * n_noise * log(mean_lag(w));

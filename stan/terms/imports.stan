@@ -18,9 +18,8 @@ parameters {
   matrix[n_series, has_imports] log_imports; //: log_of = "imports"
 }
 transformed parameters {
-  matrix[n_series, has_imports * n_days] arriving;
   if (has_imports) {
-    arriving = levelled(to_vector(log_imports), rep_vector(import_bend, n_series)) * is_import_day;
+    arriving += levelled(to_vector(log_imports), rep_vector(import_bend, n_series)) * is_import_day;
   }
 }
 model {

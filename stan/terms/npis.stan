@@ -1,43 +1,58 @@
-// log R falls by alpha for each NPI, times how far it is in force.
-// With regional_effects, a region's own effect is Normal(alpha, effect_sd).
-// With phase_in, an NPI makes up half of what it lacks every `half_time` days.
-// With waning_effects, it loses half of its effect every `half_life` days.
-//! transmission.terms.regional_effects = { on = false }
-//! transmission.terms.phase_in = { on = false }
-//! transmission.terms.waning_effects = { on = false }
-//! transmission.priors.effect_sd = { family = "lognormal", mean = 0.06, sd = 0.04 }
-//! transmission.priors.half_time = { family = "lognormal", mean = 3, sd = 2 }
-//! transmission.priors.half_life = { family = "lognormal", mean = 300, sd = 300 }
+// log R falls by alpha for each NPI, times how far it is in force. With regional_effects, a region's
+// own effect is Normal(alpha, effect_sd). This scale and those of the next two terms are as in drift.stan.
+//
+// An effect may vary by region and day. What is reported, `alpha_in_force`, is its mean over the
+// region-days on which the NPI has settled. The terms that follow change an NPI's effect from day to
+// day, and leave its mean over those days alone.
+//! transmission.terms.regional_effects = { needs_regions = 2, simulated = false, early_days = 35 }
+//! transmission.priors.effect_sd = { family = "inverse_gamma", shape = 3, scale = 0.12 }
+//! transmission.learned.effect_sd = "the sd of the NPIs' effects on log R between regions"
+functions {
+  #include functions/schedules.stan
+}
 data {
-  int has_regional_effects, has_phase_in, has_waning_effects;
+  int has_regional_effects;
+  row_vector[n_npis] is_measure, is_estimated; // 0 for a covariate; 0 if its effect is fixed
   array[n_regions] matrix[n_days, n_npis] days_active;
+  int n_fitted_days; // a scenario has other NPIs and days than these, which the fit had
+  array[n_regions] matrix[n_fitted_days, n_npis] fitted_active, fitted_days_active;
+  matrix[n_regions, n_fitted_days] has_counts; // 1 from a region's first count to its last
   matrix[6, n_npis] prior_alpha;
-  vector[6] prior_effect_sd, prior_half_time, prior_half_life;
+  vector[6] prior_effect_sd;
 }
 transformed data {
-  int has_strength = has_phase_in || has_waning_effects;
+  int settling_days = 14;
+  real least_settled = 0.25; // of an NPI's days. With shorter spells, the mean is over all its days
+
+  int has_npi_term = 1 - centred; // it is slow to output, and a fit does without it
+  array[n_regions] matrix[n_fitted_days, n_npis] settled
+    = settled_days(fitted_active, fitted_days_active, has_counts, settling_days, least_settled);
+  matrix[n_regions, n_npis] region_weight = day_sums(fitted_active, settled) + 1e-100;
+  // 1 for a measure that was in force and whose effect is estimated: only such an effect can vary.
+  row_vector[n_npis] varies = is_measure .* is_estimated .* fmin(floor(1e9 * rep_row_vector(1, n_regions) * region_weight), 1);
+  region_weight ./= rep_matrix(rep_row_vector(1, n_regions) * region_weight, n_regions);
 }
 parameters {
   vector[n_npis] alpha;
-  vector<lower=0>[has_regional_effects * n_npis] effect_sd; //: role = "spread"
-  matrix[n_regions, has_regional_effects * n_npis] alpha_z;
-  vector<lower=0>[has_phase_in] half_time;
-  vector<lower=0>[has_waning_effects] half_life;
+  vector<lower=0>[has_regional_effects] effect_sd; //: nuisance = true, start = 0.8
+  matrix[n_regions, has_regional_effects * n_npis] own_effect; //: process = "transmission"
 }
 transformed parameters {
-  matrix[n_regions, has_regional_effects * n_npis] alpha_region;
-  array[has_strength * n_regions] matrix[n_days, n_npis] strength;
-  if (has_regional_effects) alpha_region = regional(alpha, effect_sd, alpha_z);
-  if (has_strength) strength = active;
-  if (has_phase_in) strength = phased_in(strength, days_active, half_time[1]);
-  if (has_waning_effects) strength = waning(strength, days_active, half_life[1]);
-  log_r -= has_regional_effects ? npi_effects(has_strength ? strength : active, alpha_region)
-                                : npi_effects(has_strength ? strength : active, alpha);
+  matrix[n_regions, n_npis] alpha_region = rep_matrix(alpha', n_regions);
+  array[has_npi_term * n_regions] matrix[n_days, n_npis] npi_term; // each NPI's change in log R
+  if (has_regional_effects) alpha_region += own_effect .* rep_matrix(varies, n_regions);
+  for (c in 1 : (has_npi_term * n_regions)) {
+    npi_term[c] = -active[c] .* rep_matrix(alpha_region[c], n_days);
+  }
+  log_r -= npi_effects(active, alpha_region);
 }
 model {
   alpha ~ each(prior_alpha);
   effect_sd ~ each(prior_effect_sd);
-  to_vector(alpha_z) ~ std_normal();
-  half_time ~ each(prior_half_time);
-  half_life ~ each(prior_half_life);
+  if (has_regional_effects) {
+    to_vector(own_effect) ~ normal(0, gi_mean / usual_gi * effect_sd[1]);
+  }
+}
+generated quantities {
+  vector[n_npis] alpha_in_force = alpha + columns_dot_product(region_weight, alpha_region - rep_matrix(alpha', n_regions))';
 }

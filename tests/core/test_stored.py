@@ -11,6 +11,7 @@ import xarray as xr
 
 import npistan
 from npistan._model import catalog, migration
+from npistan._model.catalog import find_model
 from npistan._model.setup import for_fitting, set_up
 from npistan._study import delay_maths
 from npistan._system import shipped
@@ -65,8 +66,14 @@ def test_no_change_to_the_shipped_model_moves_a_stored_fit(tmp_path, monkeypatch
 def test_general_has_the_density_that_it_was_released_with(tmp_path):
     stored = npistan.load(STORED / "exact.nc")
     (path := tmp_path / "released.stan").write_text(stored.tree.attrs["stan_source"])
-    old = prepared(stored.panel, model=path)
-    new = prepared(stored.panel, model="general")
+    old = prepared(stored.panel, model=path, options={"terms": {"testing": False}})
+    # The terms, priors and doubts about delays that it has gained since are taken back.
+    terms = {name: old.setup.terms.get(name, False) for name in find_model("general").header.terms}
+    (path := tmp_path / "now.stan").write_text(
+        (shipped("stan") / "general.stan").read_text().replace("//! delay_doubt", "// ")
+    )
+    priors = {"r0_sd": old.setup.study.priors["r0_sd"]}
+    new = prepared(stored.panel, model=path, options={"terms": terms}, priors=priors)
     rng, gaps = np.random.default_rng(0), []
     for _ in range(3):
         q = new.hints.start + ~new.hints.fixed * rng.normal(0, 0.02, new.density.size)

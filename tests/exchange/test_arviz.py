@@ -124,7 +124,7 @@ def test_the_log_likelihood_is_that_of_the_program_that_was_sampled(model):
 
 
 def test_counts_keep_their_dates_where_a_region_begins_late():
-    table = small_panel(n_days=70).to_frame().drop(columns="group")
+    table = small_panel(n_days=70).to_frame().drop(columns=["group", "tested"])
     table = table[(table["region"] != "NA") | (table["date"] >= "2020-03-25")]
     fit, own, _ = unsampled(first_wave(table))
     observed = fit.to_arviz()["observed_data"]["counts"]

@@ -11,7 +11,7 @@ from npistan._checks.predictive import predict_hidden
 from npistan._engine.preconditioning.framed import frame_data, framed_program
 from npistan._engine.stan.density import Density
 from npistan._fit.forward import over_spans
-from npistan._fit.program_run import FEW
+from npistan._model.nearby import FEW
 from npistan._model.notes import setup_notes
 from npistan._model.setup import set_up
 from npistan._panel.panel import changed, make_panel
@@ -21,9 +21,9 @@ from tests.models.general_reference import General
 from tests.models.test_log_density import frame_of
 from tests.support import QUICK, first_wave, prepared, small_panel, small_study
 
-EXTRAS = dict.fromkeys(
-    ["regional_effects", "phase_in", "waning_effects", "waning_immunity", "delay_shapes"], True
-)
+MEASURES = ["regional_effects", "phase_in", "waning_effects", "wrong_dates", "detection", "swings"]
+LIFE = {"terms": dict.fromkeys([*MEASURES, "neighbours"], True)}
+EXTRAS = LIFE["terms"] | {"waning_immunity": True, "delay_shapes": True}
 
 
 def with_side(n_days=56, regions=("a", "b")):
@@ -42,14 +42,19 @@ def with_side(n_days=56, regions=("a", "b")):
 
 @pytest.fixture(scope="module")
 def fit():
-    return npistan.fit(first_wave(with_side()), model="general", **QUICK)
+    return npistan.fit(first_wave(with_side()), model="general", options=LIFE, **QUICK)
 
 
 @pytest.mark.parametrize("framed", [False, True], ids=["plain", "framed"])
 def test_the_density_matches_numpy_with_every_term_on(framed, capfd):
     late = {"cases": [0.3, 0.2, 0.2, 0.1, 0.1, 0.1]}
     options = {"terms": EXTRAS, "alarm_level": 20, "reporting_delays": late}
-    model = prepared(with_side(), model="general", options=options)
+    options |= {"import_npis": ["border"], "lower_bounds": {"cases": "full"}}
+    panel, day = with_side(), np.arange(56)
+    dataset = panel.dataset.reindex(npi=[*panel.npis, "border"], fill_value=0)
+    dataset["active"].values[..., -1] = day >= np.c_[[20, 46]]
+    dataset["full"] = ("region", "date"), 1.0 * (day // 4 == np.c_[[6, 8]])
+    model = prepared(changed(panel, dataset=dataset), model="general", options=options)
     assert all(model.setup.terms.values())
     density, hints, rng = model.density, model.hints, np.random.default_rng(0)
     reference = General(model.setup.study, model.setup.panel, with_side(), model.grid.lead)
@@ -67,6 +72,8 @@ def test_the_density_matches_numpy_with_every_term_on(framed, capfd):
             np.hstack([v.ravel() for v in density.constrain(q + h).values()]) for h in (1e-4, -1e-4)
         ]
         stan[at] -= reference.log_density(density.outputs(q)) + np.log(ends[0] - ends[1]).sum()
+        values = density.outputs(q)
+        np.testing.assert_allclose(values["alpha_in_force"], reference.alpha_in_force(values))
     assert np.ptp(stan) < 1e-4
     assert "interpreter" not in "".join(capfd.readouterr())
 
@@ -239,15 +246,12 @@ def test_the_terms_of_r_add_up(fit):
     pyplot.close("all")
 
 
-def test_npis_that_neither_wane_nor_phase_in_are_as_strong_as_they_are_active(fit):
-    strength = fit.trajectories(draws=2)["strength"].sel(date=fit.panel.dates)
-    np.testing.assert_array_equal(strength.transpose(..., "date", "npi"), [fit.panel.active] * 2)
-
-
 def test_a_scenario_feeds_its_own_counts_back_into_behaviour(fit):
     tree = fit.tree.copy(deep=True)
     tree["posterior"]["response"].values[:] = 0.1
     tree["posterior"]["alpha"].values[:] = 0.3
+    for name in ("own_effect", "detection", "shared_uptake", "slow", "blurred"):  # act at once
+        tree["posterior"][name].values[:] = 0
     result = npistan.scenario(npistan.Fit(tree), remove="masks", forecast_days=20, draws=3)
     caution = (result.fitted - result.trajectories)["behaviour_term"]
     assert (caution.isel(date=slice(8)) < 1e-6).all() and (caution.isel(date=50) > 0).all()
@@ -323,7 +327,9 @@ def test_attack_rates_say_when_the_prior_sets_them(fit, caplog, spread, is_said)
 
 
 def test_an_approximate_fit_finds_the_known_effects_of_several_waves():
-    result = npistan.fit("waves", approximate=True, daily_draws=20)
+    """Its measures act in full on their dates, so that the fit can be told so and be precise."""
+    sharp = {"terms": dict.fromkeys(LIFE["terms"], False)}
+    result = npistan.fit("waves", approximate=True, daily_draws=20, options=sharp)
     table = result.effects()
     assert result.converged and not result.flags
     for name in ("stay_home", "masks", "curfew"):

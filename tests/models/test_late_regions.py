@@ -12,7 +12,7 @@ LATE = {"North": 0, "NA": 63, "007": 203}
 
 
 def tables():
-    common = small_panel().to_frame().drop(columns=["group"])
+    common = small_panel().to_frame().drop(columns=["group", "tested"])
     late = common.assign(date=common["date"] + pd.to_timedelta(common["region"].map(LATE), "D"))
     return common, late
 

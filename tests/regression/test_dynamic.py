@@ -16,6 +16,7 @@ from tests.regression.conftest import as_panel, design_of
 def test_fast_growth_with_a_hole_gets_estimates_and_intervals(tmp_path):
     table = Path(__file__).with_name("fast_growth.csv")
     arguments = ["regress", str(table), "--method", "dyn", "--cores", "1", "--out", str(tmp_path)]
+    arguments += ["--disease", "covid-19"]
     assert CliRunner().invoke(build(), arguments, catch_exceptions=False).exit_code == 0
     ensemble = npistan.Ensemble.load(tmp_path)
     assert ensemble.details["dyn"]["converged_refits"] == 100

@@ -222,3 +222,14 @@ def test_a_report_leaves_out_what_is_not_of_its_fit(released, quick_fit, tmp_pat
     path, problems = npistan.report(released)
     assert len(problems) == 5 and all("other data" in own for own in problems)
     assert '<ul class="verdicts">' not in path.read_text(encoding="utf-8")
+
+
+def test_a_study_file_replaces_only_the_data_that_it_wrote_beside_it(tmp_path):
+    quick().to_toml(path := tmp_path / "new/study.toml")
+    quick(tiny_panel(OTHER)).to_toml(path)
+    assert npistan.study(path).panel().npis == list(OTHER)
+    path.with_suffix(".data.csv").write_text("mine")
+    before = contents(tmp_path)
+    with pytest.raises(NpistanError, match="you have changed it"):
+        quick().to_toml(path)
+    assert contents(tmp_path) == before

@@ -1,6 +1,7 @@
 """Data that are known to be wrong. They are left out or refused, and never only noted."""
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 
@@ -119,9 +120,9 @@ def check_population(block: Block) -> None:
             )
 
 
-def check_npis(block: Block) -> None:
+def check_npis(block: Block, declared: Collection[str]) -> None:
     """Refuse an undeclared column that moves like an observation, such as test positivity."""
-    for name in (name for name in block.undeclared if name in block.npis):
+    for name in (name for name in block.undeclared if name in block.npis and name not in declared):
         values, header = np.where(block.present, block.npis[name], np.nan), names.words(name)
         known = ~np.isnan(values)
         fractions = values[(values > 0) & (values < 1)]

@@ -71,7 +71,10 @@ def save_folder(fit: Fit, folder: Path, daily_table: bool, raw: Panel | None = N
             _make_way(record, fit, raw)
             results.replace(record, "fit", {"fit.nc": content})
             for name in _tables(fit.study) + ["daily"] * daily_table:
-                text = csv_text(marked(getattr(fit, name)(), fit.approximate))
+                table = getattr(fit, name)()
+                if name == "learned" and table.empty:
+                    continue
+                text = csv_text(marked(table, fit.approximate))
                 if name == "daily" and not record.is_free("daily.csv"):
                     log.warning("Kept your %s. The fit's is %s.", folder / "daily.csv", FIT_DAILY)
                     record.write({FIT_DAILY: text})
@@ -92,6 +95,7 @@ def _tables(study: Study) -> list[str]:
         "r0",
         "diagnostics",
         "model_checks",
+        "learned",
         *["impact"] * ("impact" in study.report),
     ]
 

@@ -27,6 +27,7 @@ TABLES: dict[str, dict[str, tuple[str, ...]]] = {
         "r0.csv": ("region,mean,median,sd,",),
         "diagnostics.csv": ("quantity,r_hat,",),
         "model_checks.csv": ("check,state,message",),
+        "learned.csv": ("quantity,of,median,",),
         "impact.csv": ("quantity,region,mean,",),
         "daily.csv": ("quantity,outcome,region,date,",),
         FIT_DAILY: ("quantity,outcome,region,date,",),

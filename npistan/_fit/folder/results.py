@@ -37,7 +37,7 @@ def opened(
     """The folder's record, in which the study's data and any other ``files`` are inputs."""
     inputs: list[str | Path] = [*files]
     if study is not None:
-        inputs += [*study.data.files, *filter(None, (study.data.interventions, study.data.side))]
+        inputs += study.data.paths
     return held(folder, inputs, recognised)
 
 

@@ -34,7 +34,7 @@ class Evidence:
     @cached_property
     def effects(self) -> dict[str, np.ndarray]:
         """The draws of each reported effect that is estimated, in percent."""
-        draws = effects.of_sets(self.posterior["alpha"], self.study.effects, self.additive)
+        draws = effects.of_sets(effects.in_force(self.posterior), self.study.effects, self.additive)
         own = draws.values.reshape(-1, draws.sizes["effect"]).T
         return {str(n): v for n, v in zip(self.study.effects, own, strict=True) if v.std() > 1e-9}
 

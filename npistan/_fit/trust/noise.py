@@ -98,7 +98,7 @@ def _shocks(evidence: Evidence) -> tuple[np.ndarray, np.ndarray, pd.DatetimeInde
     each series' region."""
     if evidence.setup.model.header.noise == "none":
         raise NotApplicableError("The model has no transmission noise.")
-    if evidence.setup.model.header.noise == "weekly" and evidence.study.sampler.approximate:
+    if evidence.setup.model.header.role("latent").process and evidence.study.sampler.approximate:
         raise NotApplicableError("An approximate fit of this model draws its noise too roughly.")
     noise = evidence.daily.get("noise")
     if noise is None or not (sampled := np.nan_to_num(noise.values[0]) != 0).any():

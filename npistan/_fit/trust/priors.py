@@ -20,13 +20,6 @@ STRONG_PULL, SOME_PULL = 2.0, 1.0  # posterior sds by which a prior moves an eff
 WIDENING = 2.5  # of an interval, were R0 left to the data
 PRIOR_SHARE = 0.95  # of what is known of an effect
 OTHER_R0 = 0.75  # the factor on R0 that a message takes for its example
-# Conflict with these says nothing about transmission.
-NUISANCES: tuple[str, ...]
-NUISANCES = ("dispersion", "log_seed", "weekday_effect", "fatality_ratio", "infection_noise")
-# Nor does it with these scales: their priors only keep them from 0, and real data often need more.
-NUISANCES += ("shared_drift_sd", "smooth_drift_sd", "rough_drift_sd", "weekly_sd")
-NUISANCES += ("share_drift_sd", "late_ratio", "clumping", "background", "chance")
-NUISANCES += ("onset", "start_up", "start_up_sd")  # these are there to take up what is extreme
 KEYS = {
     "gi_mean": "generation_interval.mean",
     "gi_sd": "generation_interval.sd",
@@ -72,7 +65,9 @@ def conflict(evidence: Evidence) -> Iterator[Flag]:
     """Priors and fixed values that the data contradict."""
     evidence.require_draws()
     yield from _r0_conflict(evidence)
-    judged = [own for own in _scored(evidence) if own.name not in NUISANCES]
+    role = evidence.setup.model.header.role
+    judged = [own for own in _scored(evidence) if not role(own.name).nuisance]
+    judged = [own for own in judged if own.name != "log_seed"]  # it says nothing of transmission
     limit = critical(sum(len(own.quantities) for own in judged))
     for own in judged:
         size = np.abs(surprise(own.scores))

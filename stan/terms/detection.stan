@@ -1,0 +1,41 @@
+// An NPI may change the share of infections that is reported, as when closed schools test nobody. Its
+// `detection` is the change in log share, from its own date and with no delay. That is a step in the
+// counts, where an effect on R is a change of slope. Most NPIs leave it alone and a few
+// change it much, so the prior has heavy tails. Admissions and deaths are hardly changed so.
+//! counts.terms.detection = { simulated = false, early_days = 35 }
+//! counts.priors.detection_sd = 0.1
+//! counts.priors."detection_sd[admissions]" = 0.03
+//! counts.priors."detection_sd[deaths]" = 0.02
+//! counts.learned.detection_change = "the percent change in the share of infections reported while a measure is in force"
+data {
+  int has_detection;
+  matrix[6, n_outcomes] prior_detection_sd;
+}
+transformed data {
+  matrix[n_series * n_weeks, n_npis] weekly_active;
+  for (i in 1 : n_npis) {
+    matrix[n_series, n_days] by_series;
+    for (s in 1 : n_series) {
+      by_series[s] = is_measure[i] * active[series_region[s],  : , i]';
+    }
+    weekly_active[ : , i] = to_vector(weekly_means(by_series, n_weeks));
+  }
+}
+parameters {
+  vector<lower=0>[n_outcomes] detection_sd;
+  matrix[has_detection * n_npis, n_outcomes] detection;
+}
+transformed parameters {
+  for (o in 1 : (has_detection * n_outcomes)) {
+    log_share[(n_series * (o - 1) + 1) : (n_series * o),  : ] += to_matrix(weekly_active * detection[ : , o], n_series, n_weeks);
+  }
+}
+model {
+  detection_sd ~ each(prior_detection_sd);
+  if (has_detection) {
+    to_vector(detection) ~ student_t(3, 0, to_vector(rep_matrix(detection_sd', n_npis)));
+  }
+}
+generated quantities {
+  matrix[has_detection * n_npis, n_outcomes] detection_change = 100 * expm1(detection);
+}

@@ -1,0 +1,58 @@
+// Measures are announced, and taken up slowly. Each switch is a mixture of three steps: a sharp one on
+// its date, a blurred one around that date, and a slow one after it. `shared_uptake` holds the usual
+// weights of the last two. `blurred` and `slow` are the parts of each NPI's alpha that come about so:
+// those shares of it, plus Normal(0, uptake_sd).
+// The blur also stands for the mean error of wrong dates.
+//! transmission.terms.phase_in = { simulated = false, early_days = 35 }
+//! transmission.priors.shared_uptake = { family = "normal", mean = 0, sd = 0.5 }
+//! transmission.priors.uptake_sd = 0.07
+//! transmission.learned.uptake = "the share of a typical measure's effect that has come about, by the day since its start"
+//! transmission.labels.n_uptakes = ["day -7", "day -1", "day 0", "day 7", "day 14", "day 21"]
+data {
+  int has_phase_in;
+  vector[6] prior_shared_uptake, prior_uptake_sd;
+}
+transformed data {
+  int blur_days = 10; // before and after the switch
+  int slow_days = 21;
+  int n_uptakes = 6;
+  row_vector[n_uptakes] uptake_day = [-7, -1, 0, 7, 14, 21]; // on which the curve is reported
+
+  array[n_regions] matrix[n_days, n_npis] blur = spread_out(active, -blur_days, blur_days);
+  array[n_regions] matrix[n_fitted_days, n_npis] fitted_blur = spread_out(fitted_active, -blur_days, blur_days);
+  array[n_regions] matrix[n_days, n_npis] blurred_shape = less_level(
+    blur, active, settled_mean(fitted_blur, fitted_active, settled), varies);
+  array[n_regions] matrix[n_days, n_npis] slow_shape = less_level(
+    spread_out(active, 0, slow_days), active,
+    settled_mean(spread_out(fitted_active, 0, slow_days), fitted_active, settled), varies);
+  row_vector[n_uptakes] shown_sharp = fmin(fmax(uptake_day + 1, 0), 1);
+  row_vector[n_uptakes] shown_blurred = fmin(fmax((uptake_day + blur_days + 1) / (2 * blur_days + 1), 0), 1);
+  row_vector[n_uptakes] shown_slow = fmin(fmax((uptake_day + 1) / (slow_days + 1), 0), 1);
+}
+parameters {
+  vector[has_phase_in * 2] shared_uptake; //: nuisance = true
+  vector<lower=0>[has_phase_in] uptake_sd;
+  vector[has_phase_in * n_npis] blurred, slow;
+}
+transformed parameters {
+  if (has_phase_in) {
+    log_r -= npi_effects(blurred_shape, blurred) + npi_effects(slow_shape, slow);
+    for (c in 1 : (has_npi_term * n_regions)) {
+      npi_term[c] -= blurred_shape[c] .* rep_matrix(blurred', n_days) + slow_shape[c] .* rep_matrix(slow', n_days);
+    }
+  }
+}
+model {
+  shared_uptake ~ each(prior_shared_uptake);
+  uptake_sd ~ each(prior_uptake_sd);
+  if (has_phase_in) {
+    blurred ~ normal(shared_uptake[1] * varies' .* alpha, gi_mean / usual_gi * uptake_sd[1]);
+    slow ~ normal(shared_uptake[2] * varies' .* alpha, gi_mean / usual_gi * uptake_sd[1]);
+  }
+}
+generated quantities {
+  vector[has_phase_in * n_uptakes] uptake;
+  if (has_phase_in) {
+    uptake = ((1 - sum(shared_uptake)) * shown_sharp + shared_uptake[1] * shown_blurred + shared_uptake[2] * shown_slow)';
+  }
+}
