@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from npistan._checks.design_result import DesignCheck
-from npistan._checks.epidemics import Epidemics
+from npistan._checks.epidemics import Epidemics, for_simulated
 from npistan._checks.jobs import Condition
 from npistan._checks.plans import Folder
 from npistan._checks.suite import Planned, base_study, by_model, carry_out
@@ -74,7 +74,7 @@ def design_conditions(
     sets |= {name: own for name, own in study.effects.items() if len(own) > 1 and name not in sets}
     fitted = epidemics.study.replace(effects=sets)
     fits: list[tuple[str, Study, str | None]]
-    fits = [(name, own, None) for name, own in by_model(fitted, models).items()]
+    fits = [(name, for_simulated(own), None) for name, own in by_model(fitted, models).items()]
     fits += [(method, fitted, method) for method in methods]
     members = np.array([[npi in own for npi in npis] for own in sets.values()])
     conditions, truth = [], []

@@ -90,6 +90,16 @@ class Epidemics:
         return dataclasses.replace(changed(panel, counts=counts), notes=("Simulated data.",))
 
 
+def for_simulated(study: Study) -> Study:
+    """Without the terms whose side data do not belong to the simulated counts.
+
+    These never run out of susceptibles, so the population says nothing about their course.
+    """
+    terms = find_model(study.model).header.terms
+    off = [name for name, term in terms.items() if term.needs and not term.simulated]
+    return study.change(options={"terms": dict.fromkeys(off, False)}) if off else study
+
+
 def _alpha(percent: float) -> float:
     return -float(np.log1p(-percent / 100))
 

@@ -6,6 +6,7 @@ import pytest
 from matplotlib import pyplot
 
 import npistan
+from npistan._checks.design import design_conditions
 from npistan._checks.epidemics import Epidemics
 from npistan._checks.predictive import predict_hidden
 from npistan._engine.preconditioning.framed import frame_data, framed_program
@@ -344,6 +345,13 @@ def test_the_design_check_simulates_swings_as_wide_as_those_of_the_data():
         return np.log(panel.counts[0].reshape(len(panel.regions), -1, 7).sum(2) + 1).std(1).mean()
 
     assert 0.5 < swing(Epidemics(study).counts(0, False)) / swing(study.panel()) < 2
+
+
+def test_the_design_check_fits_no_immunity_to_epidemics_that_have_none():
+    study = npistan.study("waves")
+    conditions, _ = design_conditions(study, 1, list_only=True)
+    assert set_up(conditions[0].study).terms == set_up(study).terms | {"immunity": False}
+    assert set_up(study).terms["immunity"]
 
 
 def test_a_region_whose_counts_end_early_does_not_run_out_of_susceptibles_unseen():
