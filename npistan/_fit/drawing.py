@@ -82,16 +82,6 @@ class Drawing:
             values |= self._stated_draws(values, missing, rng)
         return self._with_latent(values)
 
-    def as_sample(self, values: Values) -> Values:
-        """From :meth:`completed`, as a sample that lacks nothing."""
-        if "latent" not in values:
-            return values
-        noise = np.zeros((self._grid.n_series, self._grid.n_days))
-        noise[:, self._grid.node_days] = values["noise"].reshape(len(noise), -1)
-        return {name: value for name, value in values.items() if name != "latent"} | {
-            "noise": noise
-        }
-
     def _about(self, name: str) -> list[Statement]:
         return [own for own in self._statements if own.variable == name]
 

@@ -260,14 +260,10 @@ def assess(
 ) -> tuple[pd.DataFrame, Verdict]:
     """The table of diagnostics, and the verdict on it."""
     sets = setup.study.effect_sets(setup.panel)
-    joint = effects.of_sets(
-        effects.in_force(posterior), sets, setup.model.header.effects == "additive"
-    )
-    further = setup.model.header.further_effects
-    main = scalars(
-        posterior.assign(alpha=effects.in_force(posterior), effect_of=joint),
-        ["alpha", "effect_of", *further],
-    )
+    alpha, header = effects.in_force(posterior), setup.model.header
+    joint = effects.of_sets(alpha, sets, header.effects == "additive")
+    judged = ["alpha", "effect_of", *header.further_effects]
+    main = scalars(posterior.assign(alpha=alpha, effect_of=joint), judged)
     others = [name for name in setup.model.program.declared("parameters") if name != "alpha"]
     draws = main | scalars(posterior, others)
     table = summarise(draws)

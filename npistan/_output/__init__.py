@@ -51,11 +51,6 @@ def csv_text(table: pd.DataFrame, float_format: str | None = "%.6g") -> str:
     return table.to_csv(index=False, float_format=float_format, lineterminator="\n")
 
 
-def write_csv(path: str | os.PathLike[str], table: pd.DataFrame) -> None:
-    """Write a table atomically, with its index if that is named."""
-    write_text(path, csv_text(table))
-
-
 def _as_text(value: object) -> object:
     if isinstance(value, str) and value.lstrip("'").startswith(FORMULA_STARTS):
         return "'" + value
