@@ -5,6 +5,7 @@ import xarray as xr
 
 from npistan._engine.stan.density import Density, Values
 from npistan._fit.labels import labelled, small_outputs
+from npistan._fit.warm_start import centre_of
 from npistan._model.grid import Grid, moved
 from npistan._model.prior_data import unused_parameters
 from npistan._model.setup import Setup
@@ -22,9 +23,10 @@ class Collected:
         self._rows: list[list[Values]] = [[] for _ in range(setup.study.sampler.chains)]
         self._stats: list[Values] = []
         self._kept: dict[tuple[int, int], Values] = {}
-        self._stride = 1
+        self._stride, self._total = 1, np.zeros(density.size)
         self.length = self.divergences = 0
         self.notes: list[str] = []
+        self.centre = xr.Dataset()
 
     def add(self, points: np.ndarray, stats: Values) -> None:
         wanted = self._setup.study.sampler.daily_draws
@@ -39,11 +41,13 @@ class Collected:
                 self._stride *= 2
                 self._kept = {at: v for at, v in self._kept.items() if at[0] % self._stride == 0}
         self._stats.append(stats)
+        self._total += points.mean(axis=0).sum(axis=0)
         self.length += points.shape[1]
         self.divergences += int(stats["diverging"].sum())
 
     def close(self) -> None:
         """No more can be added. The model's memory is then free for the checks of the fit."""
+        self.centre = centre_of(self._setup, self._grid, self._density, self._total / self.length)
         del self._density
 
     def posterior(self) -> xr.Dataset:

@@ -6,6 +6,7 @@ import time
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from npistan._fit.diagnostics import Verdict
@@ -39,6 +40,7 @@ def finished(
         "verdict": verdict.summary,
     }
     tree = assemble(study, setup, posterior, draws.stats(), draws.daily(), attrs)
+    tree["centre"] = xr.DataTree(draws.centre)
     with threadpool_limits(1):
         tree.attrs["model_checks"] = json.dumps(check_model(tree))
     return Fit(tree)

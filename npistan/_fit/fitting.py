@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from npistan import _memory
 from npistan._engine.laplace.approximation import Approximation
+from npistan._engine.preconditioning.structure import Hints
 from npistan._engine.sampling.chains import Chains
 from npistan._engine.stan.density import Density
 from npistan._errors import NpistanError
@@ -27,8 +28,9 @@ from npistan._fit.diagnostics import Verdict, given_up, progress
 from npistan._fit.draws import Collected
 from npistan._fit.finishing import announce, finished
 from npistan._fit.folder import require_room, save_folder
-from npistan._fit.result import Fit, assess
+from npistan._fit.result import Fit, assess, load
 from npistan._fit.storage import expected_size
+from npistan._fit.warm_start import warmed
 from npistan._model.grid import Grid, fitting_grid
 from npistan._model.notes import setup_notes
 from npistan._model.setup import Setup, for_fitting, set_up
@@ -57,6 +59,7 @@ def fit(
     cores: int | None = None,
     out: str | os.PathLike[str] | None = None,
     daily_table: bool = False,
+    start: Fit | str | os.PathLike[str] | None = None,
     **changes: Any,
 ) -> Fit:
     """Fit a study.
@@ -72,6 +75,9 @@ def fit(
         checked before sampling. If saving still fails, the error says where the draws were kept.
     daily_table
         Also write :meth:`Fit.daily` there.
+    start
+        An earlier fit of nearly the same study, or its path, from which this one sets out. That
+        saves time, and leaves the posterior as it is.
     **changes
         As for :func:`npistan.study`: ``model``, ``priors``, ``engine``, ``draws``, ``seed``,
         ``approximate``, ...
@@ -92,9 +98,9 @@ def fit(
         raise NpistanError("The daily table needs a folder. Add --out.")
     folder = None if out is None else Path(out)
     try:
-        result = _fitted(
-            as_study(source, **changes), cores or available_cores(), folder, daily_table
-        )
+        earlier = start if start is None or isinstance(start, Fit) else load(start)
+        study = as_study(source, **changes)
+        result = _fitted(study, cores or available_cores(), folder, daily_table, earlier)
         if folder:
             save_folder(result, folder, daily_table)
     except Exception as error:
@@ -105,7 +111,9 @@ def fit(
     return result
 
 
-def _fitted(study: Study, cores: int, folder: Path | None, daily_table: bool) -> Fit:
+def _fitted(
+    study: Study, cores: int, folder: Path | None, daily_table: bool, earlier: Fit | None
+) -> Fit:
     began = time.monotonic()
     setup = for_fitting(set_up(study))
     sampler = setup.study.sampler
@@ -128,10 +136,13 @@ def _fitted(study: Study, cores: int, folder: Path | None, daily_table: bool) ->
         if folder:
             n_daily, least = int(daily_coordinates(density).sum()), _first_draws(sampler)
             require_room(folder, expected_size(setup, density.size, n_daily, least), study)
+        own = hints(setup, grid, density)
+        if earlier and "centre" in earlier.tree.children:
+            own = warmed(setup, grid, density, own, earlier.tree["centre"].to_dataset())
         if sampler.approximate:
-            draws, verdict, attrs = _approximately(setup, grid, density)
+            draws, verdict, attrs = _approximately(setup, grid, density, own)
         else:
-            draws, verdict, attrs = _exactly(setup, grid, density, cores)
+            draws, verdict, attrs = _exactly(setup, grid, density, own, cores)
     draws.close()
     del density
     for note in (*warned, *draws.notes):
@@ -140,10 +151,10 @@ def _fitted(study: Study, cores: int, folder: Path | None, daily_table: bool) ->
 
 
 def _exactly(
-    setup: Setup, grid: Grid, density: Density, cores: int
+    setup: Setup, grid: Grid, density: Density, own: Hints, cores: int
 ) -> tuple[Collected, Verdict, dict[str, Any]]:
     """The draws, the verdict on them, and the attributes that say how they were made."""
-    chains = Chains(density, hints(setup, grid, density), setup.study.sampler, cores)
+    chains = Chains(density, own, setup.study.sampler, cores)
     for note in chains.notes:
         log.warning("%s", note)
     draws, verdict = _sample(setup, grid, density, chains)
@@ -152,12 +163,12 @@ def _exactly(
 
 
 def _approximately(
-    setup: Setup, grid: Grid, density: Density
+    setup: Setup, grid: Grid, density: Density, own: Hints
 ) -> tuple[Collected, Verdict, dict[str, Any]]:
     sampler, draws = setup.study.sampler, Collected(setup, grid, density)
     is_brief = _first_draws(sampler) * sampler.chains < 2 * FEWEST_DRAWS
     judged = (*JUDGED, *setup.model.header.further_effects)
-    source = Approximation(density, hints(setup, grid, density), sampler, judged, is_brief)
+    source = Approximation(density, own, sampler, judged, is_brief)
     while left := _first_draws(sampler) - draws.length:
         draws.add(*source.draw(min(left, _batch(density, sampler))))
     error = source.error(judged)

@@ -97,6 +97,15 @@ class Density:
         except RuntimeError as error:
             raise NpistanError(f"A value does not suit {self.program.name}: {error}") from error
 
+    def try_unconstrain(self, name: str, value: np.ndarray) -> np.ndarray | None:
+        """One parameter's coordinates; None if the value is outside its bounds."""
+        try:
+            with np.errstate(all="ignore"):
+                own = self.unconstrain({name: value})[self.coordinates[name]]
+        except NpistanError:
+            return None
+        return own if np.isfinite(own).all() else None
+
     def outputs(self, q: np.ndarray) -> Values:
         """Parameters, transformed parameters and generated quantities; empty ones are left out."""
         try:

@@ -1,0 +1,38 @@
+"""Starting a fit where an earlier fit of nearly the same study ended. It bears only on speed."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from npistan._engine.preconditioning.structure import Hints
+from npistan._engine.stan.density import Density
+from npistan._fit.labels import labelled
+from npistan._model.grid import Grid
+from npistan._model.setup import Setup
+
+
+def centre_of(setup: Setup, grid: Grid, density: Density, point: np.ndarray) -> xr.Dataset:
+    """Every parameter at one point, as a fit stores it. Those by day are left out."""
+    declared = density.program.declared("parameters")
+    values = {
+        n: v for n, v in density.constrain(point).items() if "n_days" not in declared[n].sizes
+    }
+    return labelled(setup, grid, values, ())
+
+
+def warmed(setup: Setup, grid: Grid, density: Density, hints: Hints, earlier: xr.Dataset) -> Hints:
+    """With the earlier values that match by name and label, and that the new priors allow."""
+    guessed, start = centre_of(setup, grid, density, hints.start), hints.start.copy()
+    shapes = {name: value.shape for name, value in density.constrain(start).items()}
+    for name in map(str, guessed.keys() & earlier.keys()):
+        own, old = guessed[name], earlier[name]
+        numbered = [dim for dim in own.dims if str(dim).startswith(f"{name}_dim_")]
+        if own.dims != old.dims or any(own.sizes[dim] != old.sizes[dim] for dim in numbered):
+            continue
+        value = old.reindex_like(own).fillna(own).values.reshape(shapes[name])
+        if (own_start := density.try_unconstrain(name, value)) is not None:
+            start[density.coordinates[name]] = own_start
+    start = np.where(hints.fixed, hints.start, start)
+    is_better = density.gradient(start)[0] > -np.inf
+    return replace(hints, start=start) if is_better else hints
