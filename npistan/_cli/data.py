@@ -19,6 +19,7 @@ FLAGS = {
     "interventions": ("--interventions", "FILE", "A separate table or list of NPIs."),
     "side": ("--side", "FILE", "Population, tests and other data that are not NPIs."),
     "neighbours": ("--neighbours", "FILE", "Rows of region, neighbour and, if you like, weight."),
+    "contacts": ("--contacts", "FILE", "Daily contacts between the groups, as a matrix."),
     "columns": ("--column", "NAME=HEADER", "The header for a name: region=Kreis. Repeatable."),
     "add_columns": ("--add-columns", "NAMES", "Outcomes that are the sum of their columns."),
     "rates": ("--rate", "OUTCOME=PEOPLE", "The values are rates: cases=100000. Repeatable."),

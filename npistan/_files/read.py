@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -10,14 +10,18 @@ import numpy as np
 import pandas as pd
 
 from npistan._errors import NpistanError, listing, unknown
-from npistan._files.account import Account, Source, names_file
+from npistan._files.account import Account, Source
 from npistan._files.checking import findings, gaps, wrong
-from npistan._files.joining import join, rates
+from npistan._files.checking import groups as group_checks
+from npistan._files.combining import combined
+from npistan._files.joining.contacts import read_contacts, without_columns_of_rows
+from npistan._files.joining.groups import groups_of
 from npistan._files.joining.neighbours import read_neighbours
-from npistan._files.joining.side import with_side
 from npistan._files.opening.trimming import open_table
 from npistan._files.publishers.oxcgrt import own_name
 from npistan._files.publishers.public import recognised
+from npistan._files.roles.groups import with_groups, without_groups
+from npistan._files.roles.shapes import one_region
 from npistan._files.roles.side import read_side
 from npistan._files.roles.spells import is_list, read_list
 from npistan._files.roles.tidy import read_tidy
@@ -28,7 +32,7 @@ from npistan._files.tables.cells import fold
 from npistan._files.tables.table import Table
 from npistan._files.values.dates import iso
 from npistan._panel.panel import BY_REGION, Panel, changed, make_panel
-from npistan._study.data import Data
+from npistan._study.data import BESIDE, Data
 
 PathLike = str | os.PathLike[str]
 Input: TypeAlias = str | pd.DataFrame
@@ -40,6 +44,7 @@ def read(
     *,
     side: PathLike | pd.DataFrame | None = None,
     neighbours: PathLike | pd.DataFrame | None = None,
+    contacts: PathLike | pd.DataFrame | None = None,
     **options: Any,
 ) -> Panel:
     """Read counts and NPIs by region and day.
@@ -56,6 +61,9 @@ def read(
         A table by region, or by region and date, whose columns never become NPIs.
     neighbours
         A table with the columns ``region``, ``neighbour`` and, if you like, ``weight``.
+    contacts
+        For counts with a column ``group``: a table with that column and one for each group, in
+        which each row has its group's daily contacts with the others.
     **options
         The fields of :class:`npistan.Data`.
 
@@ -79,13 +87,12 @@ def read(
     else:
         data = Data(files=source, **options)
         sources = data.files
-    if not isinstance(interventions, pd.DataFrame):
-        interventions = Data(interventions=interventions).interventions
-    if not isinstance(side, pd.DataFrame):
-        side = Data(side=side).side
-    if not isinstance(neighbours, pd.DataFrame):
-        neighbours = Data(neighbours=neighbours).neighbours
-    return _read(sources, interventions, side, neighbours, data)
+    beside = dict(zip(BESIDE, (interventions, side, neighbours, contacts), strict=True))
+    inputs = {
+        part: given if isinstance(given, pd.DataFrame) else getattr(Data(**{part: given}), part)
+        for part, given in beside.items()
+    }
+    return _read(sources, inputs, data)
 
 
 def read_data(
@@ -96,97 +103,117 @@ def read_data(
     ``declared`` are the columns whose role the caller settles by name; ``*`` stands for all.
     """
     sources: Sequence[Input] = data.files if table is None else [table]
-    return _read(sources, data.interventions, data.side, data.neighbours, data, declared)
+    return _read(sources, {part: getattr(data, part) for part in BESIDE}, data, declared)
 
 
 def _read(
     sources: Sequence[Input],
-    interventions: Input | None,
-    side: Input | None,
-    neighbours: Input | None,
+    inputs: Mapping[str, Input | None],
     options: Data,
     declared: Collection[str] = (),
 ) -> Panel:
+    """``inputs`` are the tables beside the counts, by their options."""
     if not sources:
         raise NpistanError("There is nothing to read. Name at least one file of counts.")
     account = Account()
-    given = [*(("files", s) for s in sources), ("interventions", interventions), ("side", side)]
-    tables = _tables([(part, s) for part, s in given if s is not None], options, account)
-    beside = None if side is None else tables.pop()
-    tables = [recognised(table) for table in tables]
+    tables, named = _tables(sources, inputs, options, account)
+    beside = named.get("side")
     blocks = _blocks(tables, len(sources))
-    extras: list[Block] = []
     if not any(block.counts for block in blocks):
         raise _no_counts(tables)
+    groups = groups_of([block for block in blocks if block.counts])
+    if "contacts" in named and not groups:
+        raise without_groups(blocks[0].name)
+    for table in filter(None, [*tables[len(sources) :], beside]):
+        group_checks.check_no_other_column(table, groups)
+    side = None
     if beside:
         own = [table for table in tables[:1] if not table.layout.name]
-        region = beside.find(*names.shared_region([*own, beside]))
-        extras = [read_side(beside, region, blocks)]
-    _check_declared([*blocks, *extras], tables, options)
+        side = read_side(beside, beside.find(*names.shared_region([*own, beside])), blocks), beside
+    _check_declared([*blocks, *(side[:1] if side else ())], tables, options)
     blocks = _chosen_npis(blocks, tables, options)
     del tables
     for block in () if "*" in declared else blocks:
         wrong.check_npis(block, declared)
-    blocks = [rates.as_counts(block, [*extras, *blocks], account) for block in blocks]
-    others = [block for block in blocks if not block.counts]
-    whole = join.stacked([block for block in blocks if block.counts], options, account)
-    del blocks
-    chosen = join.chosen_regions(whole, options, account)
-    findings.note_renamed(whole, set(chosen.regions), account)
-    chosen = wrong.without_wholes(chosen, options, account)
-    chosen = gaps.with_npis_of_counts(chosen, options, account)
-    base = join.chosen_days(chosen, others, options, account)
-    if any(np.isnan(values).any() for values in base.npis.values()):
-        earlier = chosen.between(chosen.first, base.last)
-        base = join.filled(earlier, earlier, options, account).between(base.first, base.last)
-    for other in others:
-        base = join.with_npis(base, whole, other, options, account)
-    if beside:
-        base = with_side(base, extras[0], beside)
-    base = _complete_regions(base, account)
+    base, whole = combined(blocks, side, groups, options, account)
     wrong.check_regions(base)
     wrong.check_population(base)
     for outcome in base.counts:
         gaps.check_spans(base, outcome, account)
         gaps.settle_gaps(base, outcome, options, account)
         findings.note_oddities(base, outcome, options, account)
+    coords = _coordinates(base, whole, named)
     outcomes = options.outcomes or sorted(base.counts, key=lambda name: name != "cases")
-    links = None
-    if neighbours is not None:
-        path, frame = (neighbours, None) if isinstance(neighbours, str) else (None, neighbours)
-        table = open_table(Source.of(path, ["neighbours"], options, account), frame)
-        links = read_neighbours(table, whole, base.regions)
+    group = {"group": np.array(base.groups * len(base.areas), dtype=object)} if groups else {}
     panel = make_panel(
         base.regions,
         pd.date_range(iso(base.first), periods=base.n_days),
         {name: base.counts[name] for name in outcomes},
         base.npis,
         span=base.span,
-        extra=base.extra,
+        extra=group | base.extra,
         covariates=tuple(name for name in base.npis if name in base.covariates),
         notes=account.closed(options),
         revised=base.revised,
     )
-    return (
-        panel
-        if links is None
-        else changed(panel, dataset=panel.dataset.assign_coords(neighbours=links))
-    )
+    if taken := [name for name in coords if name in panel.dataset]:
+        raise NpistanError(
+            f"{taken[0]!r} is a name that npistan uses itself here. Give that column another with "
+            "the option columns, or name it in the option ignore."
+        )
+    return changed(panel, dataset=panel.dataset.assign_coords(coords)) if coords else panel
 
 
-def _tables(given: Sequence[tuple[str, Input]], options: Data, account: Account) -> list[Table]:
-    """Each input opened under its own options, with its columns named and its rows chosen."""
+def _coordinates(base: Block, whole: Block, named: Mapping[str, Table]) -> dict[str, Any]:
+    """What links the rows of a panel: their regions, neighbours and contacts."""
+    coords: dict[str, Any] = {}
+    groups, places = base.groups, base.areas
+    if groups:
+        coords["place"] = "region", np.array(places, dtype=object).repeat(len(groups))
+    if neighbours := named.get("neighbours"):
+        weights = np.kron(read_neighbours(neighbours, whole, places), np.eye(len(groups) or 1))
+        coords["neighbour"] = np.array(base.regions, dtype=object)
+        coords["neighbours"] = ("region", "neighbour"), weights
+    if contacts := named.get("contacts"):
+        matrix = read_contacts(contacts, groups)
+        coords["contact"] = np.array(groups, dtype=object)
+        coords["contacts"] = ("region", "contact"), np.tile(matrix, (len(places), 1))
+    return coords
+
+
+def _tables(
+    sources: Sequence[Input], inputs: Mapping[str, Input | None], options: Data, account: Account
+) -> tuple[list[Table], dict[str, Table]]:
+    """The tables of counts and NPIs, and the others by option; columns named and rows chosen."""
+    parts = {part: source for part, source in inputs.items() if source is not None}
+    tables = _opened([*(("files", s) for s in sources), *parts.items()], options, account)
+    named = {}
+    if "neighbours" in parts:  # The options that name columns and choose rows are not for it.
+        named["neighbours"] = tables.pop(len(sources) + list(parts).index("neighbours"))
+    saved = tables[-1] if "contacts" in parts else None
+    tables = prepared(tables, options)
+    if saved:
+        named["contacts"] = without_columns_of_rows(tables.pop(), saved)
+    n_read = len(tables) - ("side" in parts)
+    tables = [*map(recognised, tables[:n_read]), *tables[n_read:]]
+    tables = with_groups(tables, len(sources), "contacts" in parts)
+    if "side" in parts:
+        named["side"] = tables.pop()
+    return tables, named
+
+
+def _opened(given: Sequence[tuple[str, Input]], options: Data, account: Account) -> list[Table]:
+    """Each input, opened under its own options."""
     sources = [
         Source.of(s if isinstance(s, str) else None, (part, str(place)), options, account)
         for place, (part, s) in enumerate(given, 1)
     ]
     for key in options.per_file:
-        is_for_neighbours = key == "neighbours" or names_file(key, options.neighbours)
-        if not (is_for_neighbours or any(key in source.own for source in sources)):
+        if not any(key in source.own for source in sources):
             choices = (Path(s).name if isinstance(s, str) else part for part, s in given)
             raise unknown("file (in per_file)", key, choices)
     frames = [None if isinstance(s, str) else s for _, s in given]
-    return prepared(list(map(open_table, sources, frames)), options)
+    return list(map(open_table, sources, frames))
 
 
 def _blocks(tables: list[Table], n_counted: int) -> list[Block]:
@@ -199,6 +226,8 @@ def _blocks(tables: list[Table], n_counted: int) -> list[Block]:
         with_counts = i < n_counted and (trackers_only or not table.layout.tracker)
         region = table.find(*names.shared_region(own))
         if is_list(table) and not (with_counts and table.options.count_rows):
+            if region is None and blocks and blocks[0].areas == [names.EVERYWHERE]:
+                table, region = one_region(table)
             block = read_list(table, region)
         else:
             block = read_tidy(table, region, with_counts, blocks)
@@ -235,7 +264,7 @@ def _check_declared(blocks: Sequence[Block], tables: Sequence[Table], options: D
         for block in blocks
         for name in (*block.counts, *block.extra, *block.declared, *_npi_names(block))
         for part in (name, name.partition(">=")[0])
-    }
+    } | {"group" for block in blocks if block.members}
     for role in ("outcomes", "levels", "covariates", "keep"):
         for name in getattr(options, role):
             if name in names.RESERVED and (role == "outcomes" or name not in BY_REGION):
@@ -272,24 +301,3 @@ def _chosen_npis(blocks: list[Block], tables: Sequence[Table], options: Data) ->
         )
         for block in blocks
     ]
-
-
-def _complete_regions(block: Block, account: Account) -> Block:
-    """Without the NPIs that no region has, and the regions that then still lack one."""
-    lacking = {name: np.isnan(values).any(axis=1) for name, values in block.npis.items()}
-    if empty := [name for name, rows in lacking.items() if rows.all()]:
-        account.note(f"Left out NPIs that have no value at all: {listing(empty)}.")
-        block.npis = {name: values for name, values in block.npis.items() if name not in empty}
-    partial = [name for name in block.npis if lacking[name].any()]
-    if not partial:
-        return block
-    rows = np.any([lacking[name] for name in partial], axis=0)
-    message = (
-        f"{listing(np.array(block.regions)[rows], 50)}, with no value of {listing(partial, 3)}"
-    )
-    if rows.all():
-        raise NpistanError(
-            f"No region has every NPI: {message}. Choose fewer with the option npis."
-        )
-    account.note(f"Left out {message}.")
-    return block.only(np.flatnonzero(~rows).tolist())

@@ -25,7 +25,10 @@ class Panel:
         ``counts`` (outcome, region, date), NaN where not observed; ``span`` (the same), the
         number of days that a count covers, ending on its date; ``active`` (region, date, npi);
         and any other variable by region, such as ``group`` or ``population``, or by region and
-        date. Any ``neighbours`` (region, neighbour) are a coordinate.
+        date. Any ``neighbours`` (region, neighbour) are a coordinate. With groups such as ages,
+        ``region`` has an entry for each region and group, labelled ``"Kiel: child"``. The
+        coordinate ``place`` then gives its region, ``group`` its group, and any coordinate
+        ``contacts`` (region, contact) its daily contacts with each group.
     covariates
         The entries of ``npi`` that are real-valued, not shares from 0 to 1.
     notes
@@ -41,8 +44,22 @@ class Panel:
 
     @property
     def regions(self) -> list[str]:
-        """The names of the regions, in the order of the arrays."""
+        """The labels of the arrays' rows: the regions, or each group of each region."""
         return [str(name) for name in self.dataset["region"].values]
+
+    @property
+    def places(self) -> list[str]:
+        """The names of the regions, each once. Without groups, these are ``regions``."""
+        if "place" not in self.dataset.coords:
+            return self.regions
+        return list(dict.fromkeys(map(str, self.dataset["place"].values)))
+
+    @property
+    def groups(self) -> list[str]:
+        """The groups into which every region is divided, such as ages; or none."""
+        if "place" not in self.dataset.coords:
+            return []
+        return list(dict.fromkeys(map(str, self.dataset["group"].values)))
 
     @property
     def outcomes(self) -> list[str]:
@@ -91,10 +108,12 @@ class Panel:
     def to_frame(self) -> pd.DataFrame:
         """The tidy table. An outcome with counts that cover several days has ``<outcome>_days``."""
         n_regions, n_days = len(self.regions), len(self.dates)
+        keys = {"region": "place", "group": "group"} if self.groups else {"region": "region"}
         columns: dict[str, Any] = {
-            "region": np.repeat(np.array(self.regions, dtype=object), n_days),
-            "date": np.tile(self.dates, n_regions),
+            key: self.dataset[name].values.astype(object).repeat(n_days)
+            for key, name in keys.items()
         }
+        columns["date"] = np.tile(self.dates, n_regions)
         for outcome, counts, span in zip(self.outcomes, self.counts, self.span, strict=True):
             seen = ~np.isnan(counts)
             whole = np.array_equal(counts[seen], counts[seen].round())
@@ -109,8 +128,9 @@ class Panel:
         return pd.DataFrame(columns)
 
     def __repr__(self) -> str:
+        groups = f"groups {self.groups}, " * bool(self.groups)
         return (
-            f"Panel({len(self.regions)} regions, {self.dates[0]:%Y-%m-%d} to "
+            f"Panel({len(self.places)} regions, {groups}{self.dates[0]:%Y-%m-%d} to "
             f"{self.dates[-1]:%Y-%m-%d}, outcomes {self.outcomes}, {len(self.npis)} NPIs)"
         )
 

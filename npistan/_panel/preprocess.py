@@ -1,12 +1,12 @@
 """Selecting, masking and rescaling a panel. Every step that changes something leaves a note."""
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from npistan._errors import NpistanError, listing, unknown
+from npistan._panel.groups import rows_of, whole_regions
 from npistan._panel.panel import Panel, changed
 from npistan._study.preprocess import Cut, Preprocess
 
@@ -90,14 +90,7 @@ def _by_outcome(panel: Panel, table: dict, default: float = 0) -> np.ndarray:
 
 def _window(panel: Panel, steps: Preprocess) -> Panel:
     if steps.regions:
-        require("region", steps.regions, panel.regions)
-        seen: Counter[str] = Counter()
-        names = []
-        for region in steps.regions:
-            seen[region] += 1
-            names.append(region if seen[region] == 1 else f"{region} ({seen[region]})")
-        dataset = panel.dataset.sel(region=list(steps.regions))
-        dataset = dataset.assign_coords(region=np.array(names, dtype=object))
+        dataset, names = whole_regions(panel, steps.regions)
         panel = changed(panel, f"Kept the regions {listing(names)}.", dataset)
     if steps.start:
         dataset = panel.dataset.sel(date=slice(pd.Timestamp(steps.start), None))
@@ -174,9 +167,11 @@ def _rescale(panel: Panel, steps: Preprocess) -> Panel:
             counts[index] = np.floor(counts[index] / share)
             panel = changed(panel, f"Divided {outcome} by {name}.", counts=counts)
         if outcome in steps.multiply_by:
-            counts, factors = panel.counts.copy(), steps.multiply_by[outcome]
-            require("region", factors, panel.regions)
-            counts[index] = np.floor(counts[index] * [[factors.get(r, 1)] for r in panel.regions])
+            counts, given = panel.counts.copy(), steps.multiply_by[outcome]
+            factors = dict.fromkeys(panel.regions, 1.0)
+            for name, factor in given.items():
+                factors |= {row: factors[row] * factor for row in rows_of(panel, [name])}
+            counts[index] = np.floor(counts[index] * [[factor] for factor in factors.values()])
             panel = changed(panel, f"Multiplied {outcome} by a factor per region.", counts=counts)
     return panel
 

@@ -51,11 +51,13 @@ def _about_npis(panel: Panel) -> list[str]:
 def _about_series(panel: Panel) -> list[str]:
     warnings = []
     for outcome, counts, span in zip(panel.outcomes, panel.counts, panel.span, strict=True):
-        days = np.where(np.isnan(counts), 0, span).sum(axis=1)
-        events = np.nansum(counts, axis=1)
+        # A region's groups share its epidemic, so they are judged together.
+        shape = (len(panel.places), -1)
+        days = np.where(np.isnan(counts), 0, span).reshape(*shape, len(panel.dates))
+        days, events = days.sum(axis=2).max(axis=1), np.nansum(counts.reshape(shape), axis=1)
         thin = [
             f"{region} ({events[row]:g} in {days[row]} days)"
-            for row, region in enumerate(panel.regions)
+            for row, region in enumerate(panel.places)
             if days[row] < FEWEST_DAYS or events[row] < FEWEST_EVENTS
         ]
         if thin:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from importlib.util import find_spec
 from typing import Any
 
-from npistan._errors import NpistanError
+from npistan._errors import NpistanError, listing
 from npistan._panel.panel import changed
 from npistan._regression.design import build_design, choose_outcome
 from npistan._regression.result import Ensemble
@@ -78,6 +78,12 @@ def regress(
 
     as_given = study.to_toml()
     study = with_table(study, raw := raw_panel(study, _declared(chosen, preset)))
+    if raw.groups:
+        raise NpistanError(
+            f"The regression cannot take groups, and the counts have {listing(raw.groups)}. Sum "
+            "them (--ignore group --duplicates sum, without contacts), or choose one (--select "
+            f'"group={raw.groups[0]}"). `npistan fit` takes them as they are.'
+        )
     panel = study.panel()
     effect_sets = study.effect_sets(panel)
     fitted = [npi for npi in panel.npis if npi not in study.preprocess.leave_out]

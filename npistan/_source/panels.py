@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from npistan._errors import NpistanError, listing
 from npistan._panel.holdout import hidden_from
@@ -31,9 +32,16 @@ def raw_panel(study: StudySettings, declared: Collection[str] = ()) -> Panel:
             return panel
         note = f"Options with nothing to act on, as published data are not files: {listing(given)}."
         return changed(panel, note)
+    return read_panel(study, None, declared)
+
+
+def read_panel(
+    study: StudySettings, table: pd.DataFrame | None, declared: Collection[str]
+) -> Panel:
+    """The study's files, or ``table`` in their place. Naming its NPIs settles every column."""
     from npistan._files.read import read_data
 
-    return read_data(study.data, None, ["*"] if study.npis else declared)
+    return read_data(study.data, table, ["*"] if study.npis else declared)
 
 
 @functools.lru_cache(maxsize=4)
@@ -98,7 +106,9 @@ def without_traits(panel: Panel) -> tuple[Panel, pd.DataFrame | None]:
     ]
     if not traits:
         return panel, None
-    table = panel.dataset[traits].to_dataframe().reset_index()
+    keys = {"region": "place", "group": "group"} if panel.groups else {"region": "region"}
+    columns = keys | {str(name): str(name) for name in traits}
+    table = pd.DataFrame({header: panel.dataset[name].values for header, name in columns.items()})
     return changed(panel, dataset=panel.dataset.drop_vars(traits)), table
 
 
@@ -107,8 +117,20 @@ def neighbour_rows(panel: Panel) -> pd.DataFrame | None:
     if "neighbours" not in panel.dataset:
         return None
     weights = panel.dataset["neighbours"].reindex(neighbour=panel.regions, fill_value=0)
+    size = len(panel.groups) or 1
+    labels = {"region": panel.places, "neighbour": panel.places}
+    weights = xr.DataArray(weights.values[::size, ::size], labels)
     rows = weights.to_series().rename("weight")
     return rows[((weights.values > 0) | (weights.values.T > 0)).ravel()].reset_index()
+
+
+def contact_rows(panel: Panel) -> pd.DataFrame | None:
+    """The table that reads back as a panel's contacts, whatever the groups are called."""
+    if "contacts" not in panel.dataset.coords:
+        return None
+    matrix = panel.dataset["contacts"].values[: len(panel.groups)]
+    labels = {"group": panel.groups, "contact": panel.groups}
+    return xr.DataArray(matrix, labels).to_series().rename("contacts").reset_index()
 
 
 def tidy_options(panel: Panel, data: Data) -> dict[str, Any]:

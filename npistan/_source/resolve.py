@@ -9,6 +9,7 @@ import pandas as pd
 
 from npistan._errors import NpistanError, listing, unknown
 from npistan._panel.panel import Panel
+from npistan._source.panels import read_panel
 from npistan._source.study import Study, named_studies
 from npistan._study.data import Data
 from npistan._study.diseases import COVID, disease_names, find_disease
@@ -48,9 +49,7 @@ def resolved(source: Any, changes: dict[str, Any], declared: Collection[str] = (
     study = _base(source).change(**changes)
     study = study.change(sampler=sampler) if sampler else study
     if isinstance(source, pd.DataFrame):
-        from npistan._files.read import read_data
-
-        study._table = read_data(study.data, source, ["*"] if study.npis else declared)
+        study._table = read_panel(study, source, declared)
     return study
 
 

@@ -13,6 +13,7 @@ from npistan._output.record import write_beside
 from npistan._panel.panel import Panel
 from npistan._settings import plain
 from npistan._source.panels import (
+    contact_rows,
     effect_sets,
     fitted_panel,
     neighbour_rows,
@@ -92,7 +93,8 @@ class Study(StudySettings):
         """The study as TOML, also written to ``path`` if given.
 
         Data held in memory are then written beside it, as ``<name>.data.csv``, with any
-        ``<name>.side.csv`` and ``<name>.neighbours.csv``. No file of your own is replaced by those.
+        ``<name>.side.csv``, ``<name>.neighbours.csv`` and ``<name>.contacts.csv``. No file of your
+        own is replaced by those.
         """
         table = {"format": FORMAT} | plain(self)
         if path is not None:
@@ -102,12 +104,15 @@ class Study(StudySettings):
                 panel, traits = without_traits(self._table)
                 files = {beside.name: csv_text(panel.to_frame(), float_format=None)}
                 table["data"] = {"files": [beside.name]} | tidy_options(panel, self.data)
-                if traits is not None:
-                    table["data"]["side"] = (side := path.with_suffix(".side.csv")).name
-                    files[side.name] = csv_text(traits, float_format=None)
-                if (links := neighbour_rows(panel)) is not None:
-                    table["data"]["neighbours"] = name = path.with_suffix(".neighbours.csv").name
-                    files[name] = csv_text(links, float_format=None)
+                further = {
+                    "side": traits,
+                    "neighbours": neighbour_rows(panel),
+                    "contacts": contact_rows(panel),
+                }
+                for part, rows in further.items():
+                    if rows is not None:
+                        table["data"][part] = name = path.with_suffix(f".{part}.csv").name
+                        files[name] = csv_text(rows, float_format=None)
                 write_beside(path.parent, files, self.data.paths)
             else:
                 table = _with_paths(table, Path.cwd())

@@ -52,6 +52,8 @@ def _day(value: Any) -> Any:
 Cells = Annotated[tuple[str, ...], BeforeValidator(_cells)]
 SomeCells = Annotated[Cells, Field(min_length=1)]
 Day = Annotated[Weekday | Literal["stalled"] | datetime.date, BeforeValidator(_day)]
+# The tables that are read beside those of counts.
+BESIDE = ("interventions", "side", "neighbours", "contacts")
 # The options that can differ from file to file.
 PER_FILE = (
     *("columns", "outcomes", "select", "exclude", "ignore", "missing", "rename", "scale"),
@@ -75,6 +77,9 @@ class Data(Settings):
     neighbours
         A table with the columns ``region``, ``neighbour`` and, if you like, ``weight``. Without
         it, the model ``general`` lets regions mix by their populations.
+    contacts
+        For counts by ``group``: a table with a column ``group`` and one column for each group,
+        in which each row has its group's daily contacts with the others.
     source
         The name of a published data set, in place of ``files``.
     columns
@@ -146,15 +151,16 @@ class Data(Settings):
         How the file was saved, where it does not show.
     per_file
         Options for one file, under its name, its place among the files from ``"1"`` on, or
-        ``interventions`` or ``side``.
+        ``interventions``, ``side``, ``neighbours`` or ``contacts``.
     """
 
-    PATH_FIELDS: ClassVar[tuple[str, ...]] = ("files", "interventions", "side", "neighbours")
+    PATH_FIELDS: ClassVar[tuple[str, ...]] = ("files", *BESIDE)
 
     files: Names = ()
     interventions: Text | None = None
     side: Text | None = None
     neighbours: Text | None = None
+    contacts: Text | None = None
     source: str | None = None
 
     columns: dict[str, str | SomeCells] = Field(default_factory=dict)
@@ -202,7 +208,7 @@ class Data(Settings):
     @property
     def paths(self) -> list[str]:
         """Every file that is read."""
-        return [*self.files, *filter(None, (self.interventions, self.side, self.neighbours))]
+        return [*self.files, *filter(None, (getattr(self, name) for name in BESIDE))]
 
     @field_validator("per_file")
     @classmethod

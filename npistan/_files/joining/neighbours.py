@@ -1,7 +1,6 @@
 """The table of neighbours: which regions border on which, and how strongly they are linked."""
 
 import numpy as np
-import xarray as xr
 
 from npistan._errors import listing, unknown
 from npistan._files.selection import with_regions_renamed
@@ -10,7 +9,7 @@ from npistan._files.tables.countries import match
 from npistan._files.tables.table import Table
 
 
-def read_neighbours(table: Table, whole: Block, kept: list[str]) -> xr.DataArray:
+def read_neighbours(table: Table, whole: Block, kept: list[str]) -> np.ndarray:
     """Weights by ``region`` and ``neighbour``, for the ``kept`` regions of the counts.
 
     A pair that is listed one way only holds both ways.
@@ -48,5 +47,4 @@ def read_neighbours(table: Table, whole: Block, kept: list[str]) -> xr.DataArray
     weights = np.nan_to_num(np.where(one_way, weights.T, weights))[np.ix_(at, at)]
     if (alone := ~weights.any(axis=1)).any():
         table.note(f"no neighbour for {listing(np.array(kept)[alone])}, which mix with none.")
-    labels = np.array(kept, dtype=object)
-    return xr.DataArray(weights, {"region": labels, "neighbour": labels})
+    return weights

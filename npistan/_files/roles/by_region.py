@@ -68,13 +68,14 @@ def counts_in_headers(table: Table, headers: list[str]) -> Parts:
 
 def regions_in_headers(table: Table, headers: list[str], counts: Block) -> Parts:
     """Headers that are the regions of the counts, alone or beside a name, as in ``TX_masks``."""
+    regions = counts.areas
 
     def known(places: Collection[str]) -> bool:
         renamed = [table.options.rename.get(place, place) for place in places]
-        found = sum(row >= 0 for row in match(renamed, {}, counts.regions, counts.countries))
-        return found >= max(1, min(2, len(places), len(counts.regions)))
+        found = sum(row >= 0 for row in match(renamed, {}, regions, counts.countries))
+        return found >= max(1, min(2, len(places), len(regions)))
 
-    if counts.regions == [names.EVERYWHERE]:
+    if regions == [names.EVERYWHERE]:
         return {}
     if known(headers):
         name = "value" if names.role(table, "variable") else sole_variable(table, counts)
@@ -85,7 +86,7 @@ def regions_in_headers(table: Table, headers: list[str], counts: Block) -> Parts
         found = {h: m.groups()[::order] for h in headers if (m := re.fullmatch(split, h))}
         places = list(dict.fromkeys(place for place, _ in found.values()))
         if len(places) > 1 and known(places):
-            rows = match(places, {}, counts.regions, counts.countries)
+            rows = match(places, {}, regions, counts.countries)
             variables = {name for place, name in found.values() if rows[places.index(place)] >= 0}
             return {h: (place, name) for h, (place, name) in found.items() if name in variables}
     return {}

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from npistan._errors import NpistanError, listing
+from npistan._files.roles import groups as grouping
 from npistan._files.tables import names
 from npistan._files.tables.block import Block
 from npistan._files.tables.cells import fold
@@ -13,10 +14,6 @@ from npistan._files.tables.table import Table
 from npistan._files.values.dates import is_date
 from npistan._files.values.numbers import parse_number
 
-_TOTAL = re.compile(
-    r"(all|totals?|totale?|both|overall|persons|any|alle|(ins)?gesamt|tous|todos|00?\+)"
-    r"(_(?!other).*)?"
-)
 _NO_CASE = re.compile(r"\b(deaths?|deceased|recovered|recoveries|tests|tested|admissions)\b")
 
 
@@ -147,7 +144,7 @@ class Repeats:
         sums = np.bincount(codes, values)
         present = np.unique(codes)
         for code in present[sums[present] >= sums.max()][:20]:
-            if _TOTAL.fullmatch(fold(texts[code])):
+            if names.may_be_total(texts[code]):
                 return texts[code]
             whole, parts = (np.bincount(group, values * (own == (codes == code))) for own in (1, 0))
             telling = (whole > 0) & (np.bincount(group, (codes != code) & (values > 0)) > 1)
@@ -170,15 +167,17 @@ class Repeats:
                 f'"npi={header}" --column "value={name}"); if {name} is no NPI, name it in the '
                 "option ignore."
             )
+        as_groups = grouping.advice(self.table, apart[0])
         if objection := self._against_sum(apart, values, rows):
-            return objection
+            has_total = self._total_label(apart[0], values, rows) is not None
+            return objection + f" {as_groups}" * has_total
         advice = f"{choose}; or, if {header} names places, add it to the region with the option "
         advice += (
             "columns; or, if the rows are parts of one count, set the option duplicates to sum."
         )
         if is_date(label) and not label.isdigit():
-            advice += " If they are versions of one count, set it to first or last instead."
-        return advice
+            return f"{advice} If they are versions of one count, set it to first or last instead."
+        return f"{advice} {as_groups}"
 
     def _check_not_cases(
         self, name: str, values: np.ndarray, repeated: np.ndarray, differing: str

@@ -6,6 +6,7 @@ import pandas as pd
 from npistan._errors import listing
 from npistan._files.limits import check_grid
 from npistan._files.roles.duplicates import Repeats
+from npistan._files.roles.groups import series_labels
 from npistan._files.tables import names
 from npistan._files.tables.block import Block
 from npistan._files.tables.cells import fold
@@ -47,6 +48,19 @@ def region_labels(
     return merged[codes], [names[code] for code in kept]
 
 
+def series_block(
+    table: Table, region: str, days: np.ndarray | None = None
+) -> tuple[np.ndarray, Block]:
+    """A block without days, of the regions or of their groups; and each row's place in it."""
+    rows, regions = region_labels(table, region, days)
+    members: dict[str, tuple[str, str]] = {}
+    if table.group:
+        rows, members = series_labels(table, rows, regions)
+        regions = list(members)
+    present = np.zeros((len(regions), 0), dtype=bool)
+    return rows, Block(table.name, regions, 0, present, members=members)
+
+
 class Grid:
     """Puts the rows of a long table into the cells of a block, and settles duplicates."""
 
@@ -54,13 +68,14 @@ class Grid:
         self.table = table
         days = table.days(date)[0].astype(np.int64)
         table.check_span(date, days)
-        self.rows, regions = region_labels(table, region, days)
+        self.rows, self.block = series_block(table, region, days)
+        regions = self.block.regions
         first, n_days = int(days.min()), int(np.ptp(days)) + 1
         check_grid(table.name, len(regions), n_days)
         self.cell = self.rows * n_days + (days - first)
         present = np.zeros((len(regions), n_days), dtype=bool)
         present.flat[self.cell] = True
-        self.block = Block(table.name, regions, first, present)
+        self.block.first, self.block.present = first, present
         repeated = int(present.sum()) < len(days)
         self.repeats = Repeats(table, self.block, self.cell, region, date) if repeated else None
         self.n_spread = 0

@@ -74,7 +74,7 @@ def read_columns(grid: Grid, used: set[str], *, detect: bool) -> Roles:
     found: dict[str, dict[str, np.ndarray]] = {}
     levels = ordinals(table, table.headers)
     for name in dict.fromkeys((*BY_REGION, *levels, *options.covariates, *options.keep)):
-        if (column := table.find(name)) is None:
+        if (column := table.find(name)) is None or column == table.group:
             continue
         if name in levels:
             roles["levels"][name] = column

@@ -85,7 +85,11 @@ def _by_day(
     days, options, layout = set(headers), table.options, table.layout
     others = [header for header in table.headers if header not in days]
     year = table.find(*calendar.YEAR_HEADERS) if any(map(month_number, headers)) else None
-    free = [header for header in others if not is_aside(header) and header != year]
+    free = [
+        header for header in others if not is_aside(header) and header not in (year, table.group)
+    ]
+    if region is None and table.group and not set(free) - {variable, table.find("population")}:
+        table, region = one_region(table)
     if region is None and len(free) != 1:
         raise names.missing(table, "region")
     region = region or free[0]
@@ -111,11 +115,12 @@ def _without_region(table: Table, date: str, counts: bool, stacked: bool) -> tup
     options = table.options
     if not (stacked or options.count_rows or options.duplicates == "sum"):
         parts = (date, table.find(*calendar.YEAR_HEADERS), *map(table.find, ("month", "season")))
-        if table.frame[list(set(filter(None, parts)))].duplicated().any():
+        if table.repeats(*parts):
             raise NpistanError(
                 f"{names.missing(table, 'region')} If it is for one region, choose one row for "
                 "each date with the option select, or count the rows of a line list with "
-                "count_rows."
+                "count_rows; if its rows are for groups, such as ages, name their column "
+                "(--column group=HEADER)."
             )
     if counts and not (stacked or options.count_rows or names.outcome_columns(table)):
         headers = by_region.value_columns(table, date)
@@ -132,6 +137,10 @@ def _without_region(table: Table, date: str, counts: bool, stacked: bool) -> tup
             table, headers, "region", outcome, [h for h in table.headers if h not in headers]
         )
         return table.with_(origin={**table.origin, "region": "the headers"}), "region"
+    return one_region(table)
+
+
+def one_region(table: Table) -> tuple[Table, str]:
     table.note(f"there is no region column, so all rows are for the region {names.EVERYWHERE!r}.")
     return table.holding(table.frame.assign(region=names.EVERYWHERE)), "region"
 

@@ -47,7 +47,7 @@ def read_side(table: Table, region: str | None, counts: Sequence[Block]) -> Bloc
     if date:
         table, rows = calendar.dated(table, date)
     if region is None:
-        if table.frame[date].duplicated().any() if date else len(table.frame) > 1:
+        if table.repeats(date):
             raise names.missing(table, "region")
         table = table.adding("region", names.EVERYWHERE, "region")
     table = with_regions_renamed(table, region or "region")
@@ -103,7 +103,7 @@ def _year_column(table: Table, region: str | None) -> str | None:
     year = table.find(*calendar.YEAR_HEADERS)
     if year is None or len(table.labels(year)[1]) < 2:
         return None
-    return year if region is None or table.frame[region].duplicated().any() else None
+    return year if table.repeats(region) else None
 
 
 def _near_counts(table: Table, date: str, region: str, counts: Sequence[Block]) -> Table:

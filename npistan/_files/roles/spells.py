@@ -8,7 +8,7 @@ import pandas as pd
 
 from npistan._errors import NpistanError, listing
 from npistan._files.limits import check_grid
-from npistan._files.roles.grid import region_labels
+from npistan._files.roles.grid import series_block
 from npistan._files.roles.npis import OUTSIDE, ordinals, read_levels, scale_of, shares
 from npistan._files.roles.shapes import date_headers, melted
 from npistan._files.selection import with_regions_renamed
@@ -35,7 +35,7 @@ def _starts(table: Table) -> list[str]:
     """The columns of start dates, in a table with one row per region."""
     if names.role(table, "date") or names.outcome_columns(table) or date_headers(table):
         return []
-    if (region := names.role(table, "region")) is None or table.frame[region].duplicated().any():
+    if (region := names.role(table, "region")) is None or table.repeats(region):
         return []
     return [
         header
@@ -57,9 +57,10 @@ def _from_columns(table: Table, region: str) -> Table:
     until = f"until {listing(ends.values())}, or else never" if ends else "never"
     table.note(f"read {listing(starts, 50)} as the days on which NPIs start, {until} to end.")
     last = table.frame.reindex(columns=[ends.get(h, "") for h in starts]).to_numpy(dtype=object)
-    others = [h for h in table.headers if h not in (*starts, *ends.values(), region)]
+    others = [h for h in table.headers if h not in (*starts, *ends.values(), region, table.group)]
     table = table.aside(others)
-    table = melted(table, starts, "npi", "start", [region, *filter(is_aside, table.headers)])
+    keep = [*filter(None, (region, table.group)), *filter(is_aside, table.headers)]
+    table = melted(table, starts, "npi", "start", keep)
     table = table.relabelled("npi", {header: stems[header] for header in ends if header in edges})
     return table.adding("end", last.ravel(), "end") if ends else table
 
@@ -74,7 +75,7 @@ def read_list(table: Table, region: str | None) -> Block:
     end = names.role(table, "end")
     table = weeks_as_days(with_regions_renamed(table, region), start, last=False)
     table = weeks_as_days(table, end, last=True) if end else table
-    rows, regions = region_labels(table, region)
+    rows, block = series_block(table, region)
     days = table.days(start, *([end] if end else []), optional=True)
     begins, ends = days[0], days[1] if end else np.full(len(rows), np.nan)
     for column, own in zip((start, end or start), days, strict=False):
@@ -99,7 +100,6 @@ def read_list(table: Table, region: str | None) -> Block:
                 f"{table.name} lists {wrong[0]} as an NPI, so it cannot be in the option {option}. "
                 "Give such a variable as a column by region and date."
             )
-    block = Block(table.name, regions, 0, np.zeros((len(regions), 0), dtype=bool), spells=[])
     ordinal, values = np.isin(labels, levels), np.ones(len(rows))
     if (value := _value_column(table, ends)) is not None:
         block.declared = {n for n in levels if value in (table.find(n), table.saved(n))}
@@ -124,7 +124,7 @@ def read_list(table: Table, region: str | None) -> Block:
     block.spells, block.tracker = spells, table.layout.tracker
     if table.layout.code:
         codes = zip(rows, table.text(table.layout.code), strict=True)
-        block.countries = {regions[row]: code for row, code in codes}
+        block.countries = {block.regions[row]: code for row, code in codes}
     return block
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from npistan._files import limits
-from npistan._files.roles import totals
+from npistan._files.roles import groups, totals
 from npistan._files.roles.counts import as_cases, fill_zeros, read_counts, summed_parts
 from npistan._files.roles.grid import Grid
 from npistan._files.roles.npis import BY_VALUES, read_columns, whole_numbers
@@ -33,6 +33,8 @@ def read_tidy(table: Table, region: str | None, counts: bool, earlier: Sequence[
     if listed := table.options.count_rows:
         table = as_cases(table, listed, date)
     layout, counted = table.layout, bool(found or listed)
+    if counted and table.group:
+        groups.check_counted(table, date, region)
     carried = not counted and not rows.intervals
     table = in_window(table, date, layout.part or region, carried=carried)
     grid = Grid(table, layout.part or region, date)

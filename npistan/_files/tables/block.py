@@ -43,6 +43,22 @@ class Block:
     rates: dict[str, float] = field(default_factory=dict)  # Outcomes still per so many people.
     undeclared: list[str] = field(default_factory=list)  # NPIs by their values alone.
     faults: dict[str, str] = field(default_factory=dict)  # By region, why it must not be used.
+    # If ``regions`` are the labels of series by group: for each, its region and group.
+    members: dict[str, tuple[str, str]] = field(default_factory=dict)
+
+    @property
+    def areas(self) -> list[str]:
+        """The names of the regions, each once however many groups it has."""
+        return list(dict.fromkeys(place for place, _ in self.members.values())) or self.regions
+
+    @property
+    def groups(self) -> list[str]:
+        return list(dict.fromkeys(group for _, group in self.members.values()))
+
+    @property
+    def counted(self) -> np.ndarray:
+        """By region, whether it has any count."""
+        return np.any([~np.isnan(values).all(axis=1) for values in self.counts.values()], axis=0)
 
     @property
     def n_days(self) -> int:

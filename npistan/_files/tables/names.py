@@ -50,6 +50,7 @@ _MEASURE = re.compile(
     r"tests|tested|recover\w*|hospitali[sz]\w*|admissions|admitted|icu|discharged|suspected|"
     r"fälle|faelle|todesfälle|casos|muertes|fallecidos|óbitos|décès|decessi|deceduti)\b"
 )
+_TOTAL = r"(all|totals?|totale?|both|overall|persons|any|alle|(ins)?gesamt|tous|todos|00?\+)"
 _AREAS = (
     {"city", "town", "municipality", "ward", "parish"},
     {"district", "county", "kreis"},
@@ -66,6 +67,21 @@ def never_npi(header: str) -> bool:
         *(n for s in SYNONYMS.values() for n in s),
     )
     return is_aside(header) or fold(header) in known or bool(_NOT_NPIS.fullmatch(fold(header)))
+
+
+def is_total(label: str) -> bool:
+    """Whether a group's name says that it is everyone: ``Total`` or ``all ages``."""
+    whole = r"([_-]?(ages?|âges|(age_?)?groups?|sexes|population))?"
+    return bool(re.fullmatch(_TOTAL + whole, fold(label)))
+
+
+def may_be_total(label: str) -> bool:
+    """Whether it begins as such a name does, like ``all adults``."""
+    return bool(re.fullmatch(_TOTAL + r"(_(?!other).*)?", fold(label)))
+
+
+def has_role(header: str) -> bool:
+    return any(fold(header) in known for known in ROLES.values())
 
 
 def role(table: Table, name: str) -> str | None:
@@ -178,6 +194,9 @@ def note_roles(table: Table, roles: Mapping[str, Mapping[str, str]]) -> None:
         plain = fold(header) == fold(name) and name not in table.mapped
         return name if plain else f"{name} from {header}"
 
+    if table.group:
+        title, keys = next(iter(roles.items()))
+        roles = {**roles, title: {**keys, "group": table.group}}
     groups = [
         f"{title}: " * bool(title) + listing((shown(*pair) for pair in group.items()), 200)
         for title, group in roles.items()

@@ -27,6 +27,7 @@ class Table(Cells):
     built: frozenset[str] = frozenset()  # Columns made of several others.
     spent: frozenset[str] = frozenset()  # Columns that have served to select or build.
     stacked: frozenset[str] = frozenset()  # Columns that are blank in each other's rows.
+    group: str | None = None  # The column that divides its regions into groups.
 
     @functools.cached_property
     def _keys(self) -> dict[str, str]:
@@ -118,6 +119,11 @@ class Table(Cells):
         codes, texts = self.labels(column)
         cells = np.array([new.get(text, text) for text in texts], dtype=object)[codes]
         return self.holding(self.frame.assign(**{column: cells}))
+
+    def repeats(self, *columns: str | None) -> bool:
+        """Whether two rows of one group agree in all these columns."""
+        keys = list({column for column in (*columns, self.group) if column})
+        return bool(self.frame[keys].duplicated().any()) if keys else len(self.frame) > 1
 
     def where(self, rows: np.ndarray) -> "Table":
         return self if rows.all() else self.holding(self.frame[rows])

@@ -58,6 +58,9 @@ def near(table: Table, date: str, region: str, window: tuple[int, int], *, carri
         return table.where(keep) if keep.any() else table
     first, last = int((days - length)[keep].min(initial=first)), int(days[keep].max(initial=last))
     regions, moved = table.labels(region)[0], days.copy()
+    if table.group:
+        codes, groups = table.labels(table.group)
+        regions = regions * len(groups) + codes
     for outside, edge, way in ((before, first, -1), (after, last, 1)):
         distance = pd.Series(np.where(outside, way * (days - edge), np.nan))
         nearest = np.zeros_like(keep)
