@@ -17,8 +17,10 @@ BAD_INPUT, NOT_CONVERGED, INCOMPLETE, INTERRUPTED = 2, 3, 4, 130
 def build() -> typer.Typer:
     """The application, with the commands of every module."""
     from npistan._cli import analyse, checks, data, exchange, fit, regress, report, runs, tools
+    from npistan._cli.help import Command, Commands
 
     app = typer.Typer(
+        cls=Commands,
         help="Estimate how much each intervention cut transmission.",
         no_args_is_help=True,
         add_completion=False,
@@ -46,7 +48,7 @@ def build() -> typer.Typer:
         tools.compile,
         tools.doctor,
     ):
-        app.command()(command)
+        app.command(cls=Command)(command)
     return app
 
 
