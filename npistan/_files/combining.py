@@ -46,8 +46,10 @@ def combined(
     blocks.clear()
     whole = summed(layers)
     layers = group_checks.without_totals(layers, account)
-    for block, every in (*((b, False) for b in others), *((b, True) for b in extras)):
-        group_checks.check_names(block, splitter, list(layers), every=every)
+    for block in others:
+        group_checks.check_names(block, splitter, list(layers), every=False)
+    if side:
+        group_checks.check_names(side[0], splitter, list(layers), every=True)
     layers = _chosen(layers, others, options, account)
     for group, base in layers.items():
         for other in others:
@@ -65,10 +67,10 @@ def _chosen(layers: Layers, others: list[Block], options: Data, account: Account
     chosen = join.chosen_regions(whole, options, account)
     findings.note_renamed(whole, set(chosen.regions), account)
     chosen = wrong.without_wholes(chosen, options, account)
-    days = join.chosen_days(chosen, others, options, account)
     layers = narrowed(layers, chosen.regions, chosen.first, chosen.last)
     layers = {g: gaps.with_npis_of_counts(block, options, account) for g, block in layers.items()}
     layers = with_absent_groups(layers, account)
+    days = join.chosen_days(chosen, others, options, account)
     for group, block in layers.items():
         base = block.between(days.first, days.last)
         if any(np.isnan(values).any() for values in base.npis.values()):

@@ -124,8 +124,8 @@ def _read(
     groups = groups_of([block for block in blocks if block.counts])
     if "contacts" in named and not groups:
         raise without_groups(blocks[0].name)
-    for table in filter(None, [*tables[len(sources) :], beside]):
-        group_checks.check_no_other_column(table, groups)
+    if beside:
+        group_checks.check_no_other_column(beside, groups)
     side = None
     if beside:
         own = [table for table in tables[:1] if not table.layout.name]
@@ -225,6 +225,8 @@ def _blocks(tables: list[Table], n_counted: int) -> list[Block]:
     for i, table in enumerate(tables):
         with_counts = i < n_counted and (trackers_only or not table.layout.tracker)
         region = table.find(*names.shared_region(own))
+        if i >= n_counted:
+            group_checks.check_no_other_column(table, [g for b in blocks for g in b.groups])
         if is_list(table) and not (with_counts and table.options.count_rows):
             if region is None and blocks and blocks[0].areas == [names.EVERYWHERE]:
                 table, region = one_region(table)

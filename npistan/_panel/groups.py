@@ -39,6 +39,12 @@ def rows_of(panel: Panel, names: Iterable[str]) -> list[str]:
     return found
 
 
+def earliest_in_region(panel: Panel, days: np.ndarray) -> np.ndarray:
+    """For each row, the earliest of the days that the rows of its region have."""
+    size = len(panel.groups) or 1
+    return days.reshape(-1, size).min(axis=1).repeat(size)
+
+
 def whole_regions(panel: Panel, names: Sequence[str]) -> tuple[xr.Dataset, list[str]]:
     """The data of some regions, and their names. One that is named again is a further region."""
     groups, labels = panel.groups, panel.regions

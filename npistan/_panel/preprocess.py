@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from npistan._errors import NpistanError, listing, unknown
-from npistan._panel.groups import rows_of, whole_regions
+from npistan._panel.groups import earliest_in_region, rows_of, whole_regions
 from npistan._panel.panel import Panel, changed
 from npistan._study.preprocess import Cut, Preprocess
 
@@ -67,7 +67,7 @@ def event_day(panel: Panel, cut: Cut) -> np.ndarray:
         happens = lifts(panel) & (panel.dates >= begin) & (panel.dates <= end)
     else:
         happens = variable(panel, str(cut.variable)) > cut.above
-    return np.where(happens.any(axis=1), happens.argmax(axis=1), np.inf)
+    return earliest_in_region(panel, np.where(happens.any(axis=1), happens.argmax(axis=1), np.inf))
 
 
 def lifts(panel: Panel) -> np.ndarray:
@@ -108,7 +108,7 @@ def with_first_days(panel: Panel, shared_wait: bool = False) -> Panel:
     """
     n_days = len(panel.dates)
     begins = np.where(np.isnan(panel.counts), n_days, np.arange(n_days) - panel.span + 1)
-    first = begins.min(axis=(0, 2), initial=n_days).clip(0)
+    first = earliest_in_region(panel, begins.min(axis=(0, 2), initial=n_days).clip(0))
     earliest = first.min(initial=n_days) % n_days
     late = np.where(first < n_days, first, earliest) - earliest * (not shared_wait)
     dataset = panel.dataset.drop_vars("late_by", errors="ignore")

@@ -58,11 +58,12 @@ def _holding_the_others(layers: Layers) -> str | None:
     outcome = max(total, key=lambda name: np.nansum(total[name]))
     group = max(layers, key=lambda name: np.nansum(layers[name].counts[outcome]))
     whole = layers[group].counts[outcome]
-    seen = whole > 0
+    hidden = [np.isnan(b.counts[outcome]) & b.counted[:, None] for b in layers.values()]
+    seen = (whole > 0) & ~np.any(hidden, axis=0)
     whole, rest = whole[seen], (total[outcome] - whole)[seen]
     if len(whole) < 3 or whole.sum() < 50:
         return None
-    exact = (whole == rest).mean() >= 0.9
+    exact = (np.abs(whole - rest) <= 0.005 * whole).mean() >= 0.9  # Rates were rounded.
     nearly = len(whole) >= 14 and (whole >= rest).all() and rest.sum() >= 0.97 * whole.sum()
     return (
         group if exact or nearly or (names.may_be_total(group) and (whole >= rest).all()) else None

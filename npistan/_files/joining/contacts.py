@@ -39,8 +39,8 @@ def read_contacts(table: Table, groups: Sequence[str]) -> np.ndarray:
         matrix = _from_square(table, own, headers, groups)
     if (idle := ~matrix.any(axis=1)).any():
         raise NpistanError(
-            f"{table.name}: the group {groups[int(idle.argmax())]!r} has no contacts, so nobody could "
-            "infect it. Correct its row."
+            f"{table.name}: the group {groups[int(idle.argmax())]!r} has no contacts, so nobody "
+            "could infect it. Correct its row."
         )
     table.note(f"read each group's daily contacts with {listing(groups, 50)}.")
     return matrix
@@ -50,6 +50,10 @@ def _from_square(
     table: Table, own: str | None, headers: list[str], groups: Sequence[str]
 ) -> np.ndarray:
     rows = list(table.text(own)) if own else []
+    unmatched = (h for h, at in zip(headers, match_groups(headers, groups), strict=True) if at < 0)
+    if remarks := [h for h in unmatched if np.isnan(table.try_numbers(h)[0]).all()]:
+        table.note(f"left out {listing(remarks)}, with no numbers.")
+        headers = [header for header in headers if header not in remarks]
     columns = _places(table, "column", headers, groups)
     # R numbers the rows of a matrix that has no names for them.
     numbered = rows == [str(i + 1) for i in range(len(rows))] and -1 in match_groups(rows, groups)
