@@ -40,6 +40,7 @@ HEADINGS = {
     "Where fits run": "--cores --workers --timeout --plan-only --shard --scheduler "
     "--insecure-scheduler --cluster --cluster-option",
 }
+# A command that is not here is shown with what it requires.
 EXAMPLES = {
     "analyse": ["example --out results", f"{OWN} --out results"],
     "fit": ["example --approximate", f"{OWN} --side population.csv --out results"],
@@ -53,12 +54,10 @@ EXAMPLES = {
     "sbatch": ["results --shards 20 --option partition=short"],
     "status": ["results --all"],
     "resume": ["results --workers 4"],
-    "models": [""],
     "new-model": ["mine --from general"],
     "export": ["example --out exported"],
     "import-draws": ["exported --out results"],
     "compile": ["general"],
-    "doctor": [""],
 }
 
 
@@ -83,10 +82,10 @@ class Command(TyperCommand):
     """The help of one command."""
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        if examples := EXAMPLES.get(str(self.name)):
-            with formatter.section("Example" + "s" * (len(examples) > 1)):
-                for words in examples:
-                    _write_command(formatter, f"{self.name} {words}".strip())
+        examples = EXAMPLES.get(str(self.name)) or [_required(self)]
+        with formatter.section("Example" + "s" * (len(examples) > 1)):
+            for words in examples:
+                _write_command(formatter, f"{self.name} {words}".strip())
         _write_section(formatter, "Arguments", list(_records(self, ctx, "argument").values()))
         records = _records(self, ctx, "option")
         if "--disease" in records:
@@ -94,6 +93,15 @@ class Command(TyperCommand):
             records["--disease"] = flag, f"{text} One of {', '.join(_diseases())}."
         for heading, flags in _sections(records).items():
             _write_section(formatter, heading, [records[flag] for flag in flags])
+
+
+def _required(command: Any) -> str:
+    """The least that a command must be given."""
+    words = []
+    for own in (own for own in command.params if own.required):
+        words += own.opts[:1] * (own.param_type_name == "option")
+        words.append(own.metavar or own.name.upper())
+    return " ".join(words)
 
 
 def _records(command: Any, ctx: Any, kind: str) -> dict[str, tuple[str, str]]:

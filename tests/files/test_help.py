@@ -4,6 +4,7 @@ import re
 import shlex
 import subprocess
 import sys
+from typing import Annotated
 
 import pytest
 import typer
@@ -63,13 +64,15 @@ def test_flags_stand_under_headings():
 
 
 def test_a_new_command_is_served_and_keeps_a_flag_that_is_named_like_a_reading_option():
-    def novel(start: str = ""):
+    def novel(folder: str, start: Annotated[str, typer.Option()]):
         """Do something new."""
 
     extended = build()
     extended.command(cls=pages.Command)(novel)
     assert "novel" in under("Other commands", CliRunner().invoke(extended, "--help").stdout)
-    assert "--start" in under("Options", CliRunner().invoke(extended, "novel --help").stdout)
+    text = CliRunner().invoke(extended, "novel --help").stdout
+    assert "--start" in under("Options", text)
+    assert under("Example", text) == "  npistan novel FOLDER --start START\n"
 
 
 def test_help_loads_no_numerical_library():
