@@ -14,7 +14,7 @@ from npistan._files.account import Account, Source
 from npistan._files.checking import findings, gaps, wrong
 from npistan._files.checking import groups as group_checks
 from npistan._files.combining import combined
-from npistan._files.joining.contacts import read_contacts, without_columns_of_rows
+from npistan._files.joining.contacts import read_contacts, with_row_names, without_columns_of_rows
 from npistan._files.joining.groups import groups_of
 from npistan._files.joining.neighbours import read_neighbours
 from npistan._files.opening.trimming import open_table
@@ -156,7 +156,7 @@ def _read(
         notes=account.closed(options),
         revised=base.revised,
     )
-    if taken := [name for name in coords if name in panel.dataset]:
+    if taken := [name for name in (*coords, *["contacts"] * bool(groups)) if name in base.extra]:
         raise NpistanError(
             f"{taken[0]!r} is a name that npistan uses itself here. Give that column another with "
             "the option columns, or name it in the option ignore."
@@ -186,6 +186,8 @@ def _tables(
 ) -> tuple[list[Table], dict[str, Table]]:
     """The tables of counts and NPIs, and the others by option; columns named and rows chosen."""
     parts = {part: source for part, source in inputs.items() if source is not None}
+    if isinstance(matrix := parts.get("contacts"), pd.DataFrame):
+        parts["contacts"] = with_row_names(matrix)
     tables = _opened([*(("files", s) for s in sources), *parts.items()], options, account)
     named = {}
     if "neighbours" in parts:  # The options that name columns and choose rows are not for it.

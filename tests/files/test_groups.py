@@ -164,6 +164,19 @@ def test_a_group_that_a_region_lacks_is_unobserved():
     assert design_warnings(panel)[0].count(" days)") == 2  # One for each region.
 
 
+def test_a_group_without_a_row_has_the_npis_that_its_region_shares():
+    counts = table().assign(masks=[0, 1, 0, 1] * 6, holiday=([1] * 4 + [0] * 8) * 2)
+    panel = read(counts.drop(index=[1, 8, 22]))
+    equal(npi(panel, "masks"), [[0, 1, 0, 1]] * 6)
+    equal(npi(panel, "holiday"), [[1] * 4, [0] * 4, [0] * 4] * 2)
+
+
+def test_groups_that_are_numbers():
+    counts = table().replace(dict(zip(AGES, (1, 2, 3), strict=True))).assign(masks=1)
+    matrix = pd.DataFrame(MATRIX, [1, 2, 3], [1, 2, 3])[::-1]
+    equal(read(counts, contacts=matrix).dataset["contacts"], MATRIX * 2)
+
+
 def test_in_a_line_list_a_group_without_a_row_has_no_case():
     rows = frame("region,group,date;A,x,2020-03-02;A,y,2020-03-03;B,x,2020-03-03;B,x,2020-03-03")
     equal(read(rows, count_rows="cases").counts[0], [[1, 0], [0, 1], [0, 2], [0, 0]])

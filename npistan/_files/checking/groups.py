@@ -96,7 +96,7 @@ def check_no_other_column(table: Table, groups: Sequence[str]) -> None:
             header = table.header(column)
             raise NpistanError(
                 f"{table.name}: {header} names groups of the counts ({listing(texts)}). If its "
-                f'rows are for those alone, say so (--per-file "{table.name} --column '
+                'rows are for those alone, say so (--per-file "FILE --column '
                 f"'group={header}'\"); if not, name {header} in the option ignore."
             )
 
@@ -106,7 +106,7 @@ def check_own_populations(block: Block, groups: Sequence[str], options: Data) ->
     if not groups or "population" not in block.extra:
         return
     remedy = "Give each group's own, in a table with the columns region, group and population"
-    leave = f'leave it out (--per-file "{block.name} --ignore population")'
+    leave = 'leave it out (--per-file "FILE --ignore population")'
     if all(not group or names.is_total(group) for group in block.groups):
         raise NpistanError(
             f"{block.name} gives the population of {listing(block.areas, 3)} as a whole, but the "

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from npistan._errors import NpistanError, listing
 from npistan._files.joining.groups import match_groups
@@ -11,6 +12,12 @@ from npistan._files.tables.table import Table, is_aside
 
 _GROUP = ("group", "age.group", "age_group")
 _CONTACT = ("contact", "contact.age.group", "contact_age_group", "contact_group")
+
+
+def with_row_names(matrix: pd.DataFrame) -> pd.DataFrame:
+    """An index that repeats the headers names the groups, even if they are numbers."""
+    named = set(map(str, matrix.index)) == set(map(str, matrix.columns))
+    return matrix.rename_axis("group") if named else matrix
 
 
 def without_columns_of_rows(table: Table, saved: Table) -> Table:
@@ -55,9 +62,9 @@ def _from_square(
         table.note(f"left out {listing(remarks)}, with no numbers.")
         headers = [header for header in headers if header not in remarks]
     columns = _places(table, "column", headers, groups)
-    # R numbers the rows of a matrix that has no names for them.
-    numbered = rows == [str(i + 1) for i in range(len(rows))] and -1 in match_groups(rows, groups)
-    if not rows or numbered:
+    # R and pandas number the rows of a matrix that has no names for them.
+    numbered = any(rows == [str(i + first) for i in range(len(rows))] for first in (0, 1))
+    if numbered and -1 in match_groups(groups, rows):
         if len(table.frame) != len(groups):
             raise NpistanError(
                 f"{table.name} has {len(table.frame)} rows for {len(groups)} groups. Give each "

@@ -57,7 +57,7 @@ def mismatch(block: Block, group: str, groups: Sequence[str]) -> NpistanError:
         f"{block.name} has the group {group!r}{where}, but the groups of the counts are "
         f"{listing(groups, 30)}. Use the same names in every file, or leave its rows out with the "
         f'option exclude (--exclude "group={group}"). If that column does not hold such groups, '
-        f'ignore it in this file (--per-file "{block.name} --ignore group").'
+        'ignore it with the option per_file (--per-file "FILE --ignore group").'
     )
 
 
@@ -174,26 +174,28 @@ def narrowed(layers: Layers, regions: Sequence[str], first: int, last: int) -> L
 
 
 def with_absent_groups(layers: Layers, account: Account) -> Layers:
-    """Name the groups that a region lacks. They get the NPIs that all its other groups have."""
+    """Where a group has no row, it gets the NPIs of its region's other groups.
+
+    An NPI that differs between them passes only to a group with no counts at all, at its lowest.
+    """
     if len(layers) < 2:
         return layers
-    blocks, result = list(layers.values()), {}
+    npis = {group: dict(block.npis) for group, block in layers.items()}
+    for name in next(iter(npis.values())):
+        values = [own[name] for own in npis.values()]
+        lowest = np.fmin.reduce(values)
+        common = ~(np.fmax.reduce(values) > lowest).any(axis=1)
+        for (group, block), own in zip(layers.items(), values, strict=True):
+            taken = np.isnan(own) & ~block.present & (common | ~block.counted)[:, None]
+            npis[group][name] = np.where(taken, lowest, own)
+            if (taken & ~np.isnan(lowest)).any():
+                account.note(f"Where the group {group} has no row, it has its region's {name}.")
     for group, block in layers.items():
-        result[group] = block
-        if not (absent := ~block.counted).any():
-            continue
-        some = listing(np.array(block.regions)[absent], 20)
-        account.note(f"{block.name}: the group {group} has no counts in {some}, and is unobserved.")
-        npis = {
-            name: np.where(
-                (absent & np.isnan(values).all(axis=1))[:, None],
-                np.fmin.reduce([other.npis[name] for other in blocks]),
-                values,
+        if some := listing(np.array(block.regions)[~block.counted], 20):
+            account.note(
+                f"{block.name}: the group {group} has no counts in {some}, and is unobserved."
             )
-            for name, values in block.npis.items()
-        }
-        result[group] = dataclasses.replace(block, npis=npis)
-    return result
+    return {group: dataclasses.replace(block, npis=npis[group]) for group, block in layers.items()}
 
 
 def interleaved(layers: Layers) -> Block:
