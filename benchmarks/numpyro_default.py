@@ -18,6 +18,8 @@ from jax.scipy.special import gammaln
 from numpyro.diagnostics import effective_sample_size
 from numpyro.infer import MCMC, NUTS, init_to_value
 
+import npistan
+
 numpyro.enable_x64()
 
 DELAYS = {
@@ -30,8 +32,9 @@ def positive_normal(name: str, mean: float, sd: float) -> Any:
     return numpyro.sample(name, dist.TruncatedNormal(mean, sd, low=0.0))
 
 
-def build(active: np.ndarray, counts: dict[str, np.ndarray]) -> tuple[Callable[[], None], dict]:
-    """The model and a starting point, for region x day x NPI activations and NaN-masked counts."""
+def build(panel: npistan.Panel) -> tuple[Callable[[], None], dict]:
+    """The model and a starting point."""
+    active, counts = panel.active, dict(zip(panel.outcomes, panel.counts, strict=True))
     n_regions, n_days, n_npis = active.shape
     rows = np.c_[np.repeat(np.arange(n_regions), n_days), active.reshape(-1, n_npis)]
     patterns, pattern_of = np.unique(rows, axis=0, return_inverse=True)
@@ -88,25 +91,43 @@ def build(active: np.ndarray, counts: dict[str, np.ndarray]) -> tuple[Callable[[
     return model, start
 
 
-def seconds_per_gradient(model: Callable[..., None], start: dict, repeats: int = 2000) -> float:
-    """CPU seconds for one gradient inside a compiled loop, as the sampler runs it."""
+def gradient_timer(density: Callable, point: Any, repeats: int = 2000) -> Callable[[], float]:
+    """Each call gives the CPU seconds for one gradient, inside a compiled loop."""
+    gradient = jax.grad(density)
+
+    def step(_: int, z: Any) -> Any:
+        return jax.tree.map(lambda value, slope: value - 1e-12 * slope, z, gradient(z))
+
+    loop = jax.jit(lambda z, n: jax.lax.fori_loop(0, n, step, z))
+    jax.block_until_ready(loop(point, 10))
+
+    def seconds() -> float:
+        began = time.process_time()
+        jax.block_until_ready(loop(point, repeats))
+        return (time.process_time() - began) / repeats
+
+    return seconds
+
+
+def potential(model: Callable[..., None], start: dict) -> tuple[Callable, dict]:
+    """The negative log density of the unconstrained parameters, and `start` as those."""
     info = numpyro.infer.util.initialize_model(
         jax.random.key(0), model, init_strategy=init_to_value(values=start)
     )
-    gradient = jax.grad(info.potential_fn)
-
-    def step(_: int, z: dict) -> dict:
-        return jax.tree.map(lambda value, slope: value - 1e-12 * slope, z, gradient(z))
-
-    loop = jax.jit(lambda z: jax.lax.fori_loop(0, repeats, step, z))
-    jax.block_until_ready(loop(info.param_info.z))
-    began = time.process_time()
-    jax.block_until_ready(loop(info.param_info.z))
-    return (time.process_time() - began) / repeats
+    return info.potential_fn, info.param_info.z
 
 
-def run(model: Callable[[], None], start: dict, warmup: int = 300, draws: int = 400) -> dict:
+def seconds_per_gradient(model: Callable[..., None], start: dict, repeats: int) -> float:
+    return gradient_timer(*potential(model, start), repeats)()
+
+
+def timer(panel: npistan.Panel) -> Callable[[], float]:
+    return gradient_timer(*potential(*build(panel)))
+
+
+def run(study: npistan.Study, warmup: int = 300, draws: int = 400) -> dict:
     """One chain at the published target acceptance and tree depth; its gradient counts and ESS."""
+    model, start = build(study.panel())
     began = time.process_time()
     kernel = NUTS(
         model,

@@ -1,10 +1,10 @@
-"""The default fit of `brauner` beside NumPyro: CPU time to the same lowest ESS.
+"""The default fit of `brauner` beside two peers: CPU time on one core to the same lowest ESS.
 
-    python -m benchmarks.speed [--seeds 5] [--rerun-peer]
+    python -m benchmarks.speed [--seeds 3] [--rerun-peer {nutpie,NumPyro}]
 
-The peer's run is long, so numpyro_default.json records its gradient counts, and it is charged the
-lowest of them: for one chain's warm-up, for each effective draw, and for nothing else. Its gradient
-is timed afresh, on one core, before each seed. npistan is charged for its whole process.
+A peer's run is long, so a JSON file records its gradient counts, and it is charged the lowest of
+them: for one chain's warm-up, for each effective draw, and for nothing else. Its gradient is timed
+afresh before each seed. npistan is charged for its whole process.
 """
 
 import argparse
@@ -12,31 +12,47 @@ import json
 import os
 import statistics
 import tempfile
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from importlib import import_module
+from multiprocessing import get_context
 from pathlib import Path
+from types import ModuleType
 
 import npistan
-from benchmarks.measuring import lowest_ess, measured, measured_fit
+from benchmarks.measuring import lowest_ess, measured_fit
 
-RECORD = Path(__file__).with_name("numpyro_default.json")
+PEERS = {"nutpie": "nutpie_centred", "NumPyro": "numpyro_default"}
 
 
-def peer(rerun: bool) -> None:
+def record(peer: str) -> Path:
+    return Path(__file__).with_name(f"{PEERS[peer]}.json")
+
+
+def module(peer: str) -> ModuleType:
+    """On one core, which must be chosen before JAX starts its threads."""
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    from benchmarks import numpyro_default
-
-    panel = npistan.study("brauner").panel()
-    model = numpyro_default.build(
-        panel.active, dict(zip(panel.outcomes, panel.counts, strict=True))
-    )
-    if rerun:
-        runs = [*json.loads(RECORD.read_text()), numpyro_default.run(*model)]
-        RECORD.write_text(json.dumps(runs, indent=4) + "\n")
-    print(numpyro_default.seconds_per_gradient(*model))
+    return import_module(f"benchmarks.{PEERS[peer]}")
 
 
-def peer_gradients() -> tuple[int, float]:
+def rerun(peer: str) -> None:
+    runs = [*json.loads(record(peer).read_text()), module(peer).run(npistan.study("brauner"))]
+    record(peer).write_text(json.dumps(runs, indent=4) + "\n")
+
+
+@cache
+def timer(peer: str) -> Callable[[], float]:
+    return module(peer).timer(npistan.study("brauner").panel())
+
+
+def seconds_per_gradient(peer: str) -> float:
+    return timer(peer)()
+
+
+def peer_gradients(peer: str) -> tuple[int, float]:
     """The fewest on record for a warm-up, and for each effective draw."""
-    runs = json.loads(RECORD.read_text())
+    runs = json.loads(record(peer).read_text())
     return (
         min(run["warmup_gradients"] for run in runs),
         min(run["gradients_per_effective_draw"] for run in runs),
@@ -45,31 +61,35 @@ def peer_gradients() -> tuple[int, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--rerun-peer", action="store_true")
-    parser.add_argument("--peer-only", action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--rerun-peer", choices=PEERS)
     arguments = parser.parse_args()
-    if arguments.peer_only:
-        return peer(arguments.rerun_peer)
-    if arguments.rerun_peer:
-        measured("-m", "benchmarks.speed", "--peer-only", "--rerun-peer")
-    warmup, per_ess = peer_gradients()
-    print(f"NumPyro: {warmup:,} gradients to warm up, {per_ess:,.0f} for each effective draw")
-    ratios = []
-    with tempfile.TemporaryDirectory() as out:
+    # JAX stays in a process of its own, or its memory would count towards each fit's.
+    with ProcessPoolExecutor(1, get_context("spawn")) as jax, tempfile.TemporaryDirectory() as out:
+        if arguments.rerun_peer:
+            jax.submit(rerun, arguments.rerun_peer).result()
+        counts = {peer: peer_gradients(peer) for peer in PEERS}
+        for peer, (warmup, per_ess) in counts.items():
+            print(f"{peer}: {warmup:,} gradients to warm up, {per_ess:,} for each effective draw")
+        ratios = {peer: [] for peer in PEERS}
         for seed in range(1, arguments.seeds + 1):
-            gradient = float(measured("-m", "benchmarks.speed", "--peer-only")[1])
-            cost, fit = measured_fit("brauner", Path(out), "--seed", seed)
+            seconds = dict(zip(PEERS, jax.map(seconds_per_gradient, PEERS), strict=True))
+            cost, fit = measured_fit("brauner", Path(out), "--seed", seed, "--cores", 1)
             ess, gradients = lowest_ess(fit), int(fit.sample_stats["n_steps"].sum())
-            other = gradient * (warmup + per_ess * ess)
-            ratios.append(other / cost.cpu)
             print(
                 f"seed {seed}: {cost}; ESS {ess:.0f}, {gradients / ess:.0f} gradients each; "
-                f"converged {fit.converged}; NumPyro {1e3 * gradient:.2f} ms a gradient, "
-                f"{other:.0f} CPU s, {ratios[-1]:.1f} times as long",
-                flush=True,
+                f"converged {fit.converged}"
             )
-        print(f"median ratio: {statistics.median(ratios):.1f}")
+            for peer, (warmup, per_ess) in counts.items():
+                other = seconds[peer] * (warmup + per_ess * ess)
+                ratios[peer].append(other / cost.cpu)
+                print(
+                    f"  {peer}: {1e3 * seconds[peer]:.2f} ms a gradient, {other:.0f} CPU s, "
+                    f"{ratios[peer][-1]:.1f} times as long",
+                    flush=True,
+                )
+        for peer, own in ratios.items():
+            print(f"median ratio to {peer}: {statistics.median(own):.1f}")
         print("example:", measured_fit("example", Path(out))[0])
 
 
