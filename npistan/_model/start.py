@@ -67,9 +67,8 @@ def hints(setup: Setup, grid: Grid, density: Density) -> Hints:
         _place(hints, place, setup, grid, declared, index)
         if process := header.role(name).process:  # each outcome's has a scale of its own
             n_paths = len(setup.panel.outcomes) if "n_outcomes" in declared.sizes[-1] else 1
-            is_shared = (hints.group[place] < 0).any()
-            hints.part[place] = 1 if is_shared else levels[process] + index[-1] % n_paths
-            levels[process] += n_paths * (not is_shared)
+            hints.part[place] = levels[process] + index[-1] % n_paths
+            levels[process] += n_paths
         _shape(hints, place, setup, declared, rows.get(name))
     place = density.coordinates.get(header.with_role("r0") or "")
     if place and (hints.part > 0).any() and not hints.fixed[place].any():

@@ -120,6 +120,11 @@ matrix behaviour(matrix alarm, vector strength) {
          - strength[3] * (alarm ./ (alarm + 4));
 }
 
+/** A soft floor: a log level falls short of `least` only as a normal with sd 0.5 does. */
+real at_least_lpdf(vector level, vector least) {
+  return -2 * dot_self(log1p_exp(4 * (least - level)) / 4);
+}
+
 /**
  * A rate that is exp(log_rate) while it is well below `bend`, and beyond that grows only in step with
  * `log_rate`. Counts rule out large rates, and would otherwise leave the sampler a steep wall.

@@ -47,6 +47,12 @@ transformed parameters {
 }
 model {
   mixing ~ each(prior_mixing);
+  if (has_neighbours) {
+    // The seeds stand for the neighbours at first, so they give at least as much as those would.
+    int day = n_lead_days + 1;
+    target += at_least_lpdf(log(infections[ : , n_seed_days + day])
+                            | log(mixing[1] * nearby[series_region, day] + 1e-9) - log_main_share[ : , day]);
+  }
 }
 generated quantities {
   vector[has_neighbours * n_series] from_neighbours;

@@ -29,6 +29,7 @@ model {
   import_effect ~ each(prior_import_effect);
   if (has_travel) {
     to_vector(log_travel) ~ normal(log(travel[1]), 0.5);
+    target += at_least_lpdf(log_seed | log(exposure[ : , 1])); // travellers came before the first day too
   }
 }
 generated quantities {

@@ -13,7 +13,6 @@ import numpy as np
 
 from npistan._engine.laplace import marginal
 from npistan._engine.laplace.gibbs import KinkedGibbs
-from npistan._engine.preconditioning.kinks import Kinks
 from npistan._engine.preconditioning.placement import AtMarginalMode, precondition
 from npistan._engine.preconditioning.structure import Hints
 from npistan._engine.sampling.chains import Chains
@@ -167,7 +166,7 @@ class Approximation:
         probed = transport.hyper(np.hstack([half, -half]))
         probes = marginal.probe(self._own.gradient, transport, probed, self._rng)
         root = marginal.widened(probes, transport.root)
-        wide = replace(transport, root=root, kinks=Kinks.of(jump, transport.centre, root))
+        wide = replace(transport, root=root).with_bends_fitted(jump)
         wide = wide.with_tails(self._hints.tail[self._hyper])
         step = transport.root @ transport.root.T @ (probes.first + probes.second).mean(axis=1) / 2
         sd, gibbs = np.linalg.norm(root, axis=1), None

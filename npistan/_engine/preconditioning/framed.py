@@ -25,7 +25,10 @@ FLOOR = -25.0
 DATA = """
 int frame_size, frame_n_hyper, frame_n_blocks, frame_n_steps, frame_n_weights, frame_n_inputs;
 int frame_n_all, frame_n_bounded, frame_n_open, frame_n_kinks, frame_n_spare;
-int frame_n_axes, frame_n_pooled;
+int frame_n_axes, frame_n_pooled, frame_n_shared, frame_shared_scale;
+matrix[frame_n_hyper, frame_n_shared] frame_shared_axes;
+matrix[frame_n_shared, frame_n_hyper] frame_shared_along;
+vector[frame_n_shared] frame_shared_share, frame_shared_mean;
 real frame_least;
 array[frame_n_pooled] int frame_pooled_at, frame_pooled_scale;
 vector[frame_n_pooled] frame_pooled_knee, frame_pooled_level;
@@ -53,6 +56,14 @@ vector[frame_n_bounded] frame_floor, frame_floor_slope;
 """
 UNPACK = """
 vector[frame_n_hyper] frame_turned = frame_root * head(frame_raw, frame_n_hyper);
+if (frame_n_shared > 0) {
+  real frame_t = frame_turned[frame_shared_scale];
+  vector[frame_n_shared] frame_gain = inv(1 + frame_shared_share * expm1(-2 * frame_t));
+  frame_turned += frame_shared_axes
+    * ((sqrt(frame_gain) - 1) .* (frame_shared_along * frame_turned)
+       + frame_shared_mean .* (frame_gain - 1 - 2 * frame_t * frame_shared_share));
+  target += sum(log(frame_gain)) / 2;
+}
 vector[frame_n_hyper + 1] frame_bent
   = frame_round_kinks(frame_turned, frame_kink_at, frame_kink_curve, frame_kink_follow);
 frame_turned = head(frame_bent, frame_n_hyper);
@@ -169,7 +180,7 @@ def frame_data(density: Density, transport: Transport, hints: Hints) -> dict[str
     shape = np.array([(s.rows.start + 1, *s.weights.shape) for s in steps], int).reshape(-1, 3)
     sizes = np.c_[shape[:, 1] * shape[:, 2], shape[:, 2]]
     slopes, kinks, funnels = transport.slopes, transport.kinks, transport.funnels
-    pooling = transport.pooling
+    pooling, shared = transport.pooling, transport.shared
     return {
         "frame_size": len(order),
         "frame_n_hyper": k,
@@ -188,6 +199,12 @@ def frame_data(density: Density, transport: Transport, hints: Hints) -> dict[str
         "frame_axis_scale": funnels.scale + 1,
         "frame_axis_share": funnels.share,
         "frame_axis_mean": funnels.mean,
+        "frame_n_shared": len(shared.along),
+        "frame_shared_scale": shared.scale + 1,
+        "frame_shared_axes": shared.axes,
+        "frame_shared_along": shared.along,
+        "frame_shared_share": shared.own.share,
+        "frame_shared_mean": shared.own.mean,
         "frame_n_pooled": len(pooling.at),
         "frame_least": RELATIVE_ERROR,
         "frame_pooled_at": pooling.at + 1,

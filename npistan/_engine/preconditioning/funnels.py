@@ -6,7 +6,7 @@ moves by t, the variance and the mean along that axis both grow by the gain
 overshoot at large ones, where the data take over.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,21 +33,14 @@ class Funnels:
         """Those of the processes that are Normal(0, a multiple of exp(hyperparameter)).
 
         ``axes`` has each process's rows and principal axes, as long as their standard deviations.
-        ``cross`` is the curvature at ``x`` with each hyperparameter. That with such a scale is
-        minus twice the process times the prior's precision, which shows both.
+        ``cross`` is the curvature at ``x`` with each hyperparameter.
         """
         found = [tuple(vars(cls.none()).values())]
         for rows, own in axes:
-            process = x[rows]
-            if len(process) < 2 or not process.any():
-                continue
-            precision = -(process @ cross[rows]) / (2 * process @ process)
-            error = np.linalg.norm(cross[rows] + 2 * np.outer(process, precision), axis=0)
-            allowed = RELATIVE_ERROR * precision * np.linalg.norm(process)
-            for scale in np.flatnonzero(error < allowed)[:1]:
+            for scale, precision in _scale_of(x[rows], cross[rows]):
                 at, variance = np.arange(rows.start, rows.stop), (own**2).sum(axis=0)
-                share = (precision[scale] * variance).clip(max=1 - RELATIVE_ERROR)
-                found.append((at, np.full(len(at), scale), share, process @ own / variance))
+                share = (precision * variance).clip(max=1 - RELATIVE_ERROR)
+                found.append((at, np.full(len(at), scale), share, x[rows] @ own / variance))
         return cls(*map(np.concatenate, zip(*found, strict=True)))
 
     def gain(self, followed: np.ndarray) -> np.ndarray:
@@ -68,3 +61,84 @@ class Funnels:
         total = np.zeros_like(followed)
         np.add.at(total, self.scale, own)
         return total
+
+
+@dataclass(frozen=True)
+class SharedFunnel:
+    """The same for processes among the hyperparameters that have one scale.
+
+    Its axes are those of all hyperparameters given that scale, so whatever trades off against the
+    processes, such as an effect that all regions share, follows them. Changes are from the centre.
+    """
+
+    rows: np.ndarray  # the processes' hyperparameters
+    scale: int
+    unit: np.ndarray  # their prior standard deviations, where the log scale is 0
+    axes: np.ndarray  # hyperparameter by axis
+    along: np.ndarray  # axis by hyperparameter: from a change to its coordinates on the axes
+    own: Funnels
+
+    @classmethod
+    def none(cls, k: int) -> "SharedFunnel":
+        return cls(
+            np.zeros(0, int),
+            0,
+            np.zeros(0),
+            *(np.zeros(s) for s in ((k, 0), (0, k))),
+            Funnels.none(),
+        )
+
+    @classmethod
+    def of(cls, processes: list[slice], x: np.ndarray, cross: np.ndarray) -> "SharedFunnel":
+        """As ``Funnels.of``, for the first scale that is found. It has no axes until it is fitted."""
+        found = [(at, *own) for at in processes for own in _scale_of(x[at], cross[at])]
+        found, none = [own for own in found if own[1] == found[0][1]], cls.none(cross.shape[1])
+        if not found:
+            return none
+        rows = np.r_[tuple(at for at, _, _ in found)]
+        sd = np.concatenate([np.full(at.stop - at.start, own**-0.5) for at, _, own in found])
+        return replace(none, rows=rows, scale=found[0][1], unit=sd / np.exp(x[found[0][1]]))
+
+    def fitted(self, centre: np.ndarray, root: np.ndarray) -> "SharedFunnel":
+        """To a map with this centre, whose hyperparameters have this root of their covariance."""
+        if not len(self.rows):
+            return self
+        given = np.eye(len(root))
+        given[:, self.scale] -= root @ root[self.scale] / (root[self.scale] @ root[self.scale])
+        sd = self.unit * np.exp(centre[self.scale])
+        standard = given[self.rows] / sd[:, None]
+        left, size, right = np.linalg.svd(standard @ root, full_matrices=False)
+        at, share = np.arange(len(size)), (size**2).clip(max=1 - RELATIVE_ERROR)
+        own = Funnels(at, np.full(len(at), self.scale), share, centre[self.rows] / sd @ left / size)
+        return replace(self, axes=root @ right.T, along=left.T @ standard / size[:, None], own=own)
+
+    def applied(self, change: np.ndarray) -> np.ndarray:
+        stretch = np.sqrt(self.own.gain(change)) - 1
+        return change + self.axes @ (stretch * (self.along @ change) + self.own.shift(change))
+
+    def undone(self, change: np.ndarray) -> np.ndarray:
+        after = self.along @ change
+        before = (after - self.own.shift(change)) / np.sqrt(self.own.gain(change))
+        return change + self.axes @ (before - after)
+
+    def log_slope(self, change: np.ndarray) -> np.ndarray:
+        return np.log(self.own.gain(change)).sum(axis=0) / 2
+
+    def gradient_before(self, slope: np.ndarray, change: np.ndarray) -> np.ndarray:
+        """From a gradient after it is applied: that at ``change``, with the log slope's added."""
+        sd, by_axis = np.sqrt(self.own.gain(change)), self.axes.T @ slope
+        by_scale = self.own.gradient(change, by_axis, by_axis * sd * (self.along @ change) + 1)
+        return slope + self.along.T @ ((sd - 1) * by_axis) + by_scale
+
+
+def _scale_of(process: np.ndarray, cross: np.ndarray) -> list[tuple[int, float]]:
+    """The hyperparameter that is a process's log scale, and the prior's precision; or nothing.
+
+    The curvature with such a scale is minus twice the process times that precision.
+    """
+    if len(process) < 2 or not process.any():
+        return []
+    precision = -(process @ cross) / (2 * process @ process)
+    error = np.linalg.norm(cross + 2 * np.outer(process, precision), axis=0)
+    is_scale = error < RELATIVE_ERROR * precision * np.linalg.norm(process)
+    return [(int(scale), precision[scale]) for scale in np.flatnonzero(is_scale)[:1]]

@@ -13,8 +13,9 @@ from numpy.random import Generator
 
 from npistan._engine import tolerances as tol
 from npistan._engine.preconditioning.factor import Block, inverse_root
+from npistan._engine.preconditioning.funnels import SharedFunnel
 from npistan._engine.preconditioning.hessian import Gradient
-from npistan._engine.preconditioning.kinks import Kinks, find_jumps, smoothed
+from npistan._engine.preconditioning.kinks import find_jumps, smoothed
 from npistan._engine.preconditioning.mode import Mode
 from npistan._engine.preconditioning.moments import Moments
 from npistan._engine.preconditioning.pooling import Pooling
@@ -138,9 +139,8 @@ class Preconditioner(ABC):
         self._follow_mode(centre=self._mode.transport.centre + offset)
 
     def _change(self, **parts: Any) -> None:
-        """Replace parts of the map, and fit the bends at the kinks to the result."""
-        new = replace(self.transport, **parts)
-        self.transport = replace(new, kinks=Kinks.of(self.jump, new.centre, new.root))
+        """Replace parts of the map, and fit its bends to the result."""
+        self.transport = replace(self.transport, **parts).with_bends_fitted(self.jump)
 
     def _blocks(self) -> list[Block]:
         return [block.shifted(self._mean_shift) for block in self._mode.blocks]
@@ -152,7 +152,9 @@ class Preconditioner(ABC):
     def _follow_mode(self, **parts: Any) -> None:
         """As ``_change``, after the mode has a new Hessian."""
         self._turns, funnels = self._mode.principal_axes()
-        self._change(steps=self._steps(), funnels=funnels, **parts)
+        hessian, processes = self._mode.hessian, self.transport.structure.shared
+        shared = SharedFunnel.of(processes, hessian.x, hessian.hyper)
+        self._change(steps=self._steps(), funnels=funnels, shared=shared, **parts)
 
     def _decoupled(self, precision: np.ndarray) -> np.ndarray:
         """A skewed hyperparameter must not drag others along its long tail."""

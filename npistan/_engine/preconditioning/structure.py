@@ -55,6 +55,7 @@ class Structure:
     parts: list[slice]  # of the groups; a process is cut into several
     processes: list[slice]  # their whitened variables are principal axes, narrowest last
     walks: list[bool]  # whether each process is one; its axes are then those of its steps
+    shared: list[slice]  # the processes among the hyperparameters
 
     @classmethod
     def of(cls, hints: Hints, free: np.ndarray) -> "Structure":
@@ -84,11 +85,18 @@ class Structure:
             run for at in pieces for run in (_runs_of_axes(at) if is_process[at.start] else [at])
         ]
         walks, last = [hints.walk[order[at.start]] for at in processes], slice(end, None)
-        return cls(order, len(parts[0]), found[0], sequences, last, pieces, processes, walks)
+        of_hyper = hints.part[parts[0]]
+        runs_of_hyper = (
+            np.flatnonzero(of_hyper == own) for own in np.unique(of_hyper[of_hyper > 0])
+        )
+        shared = [slice(at[0], at[-1] + 1) for at in runs_of_hyper]
+        return cls(
+            order, len(parts[0]), found[0], sequences, last, pieces, processes, walks, shared
+        )
 
     @classmethod
     def loose_only(cls, free: np.ndarray) -> "Structure":
-        return cls(np.flatnonzero(free), 0, {}, [], slice(None), [], [], [])
+        return cls(np.flatnonzero(free), 0, {}, [], slice(None), [], [], [], [])
 
     @property
     def blocks(self) -> list[slice]:

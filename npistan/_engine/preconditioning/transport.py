@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from npistan._engine.preconditioning.funnels import Funnels
+from npistan._engine.preconditioning.funnels import Funnels, SharedFunnel
 from npistan._engine.preconditioning.kinks import Kinks
 from npistan._engine.preconditioning.pooling import Pooling
 from npistan._engine.preconditioning.steps import Step
@@ -34,6 +34,7 @@ class Transport:
     slopes: np.ndarray  # block by hyperparameter: the change in log spread
     tail: np.ndarray  # see ``with_tails``; the curve is mirrored where this is negative
     kinks: Kinks
+    shared: SharedFunnel
     funnels: Funnels
     pooling: Pooling
     scaling: np.ndarray  # of each whitened variable, beyond that of its block
@@ -42,7 +43,12 @@ class Transport:
     def identity(cls, structure: Structure, centre: np.ndarray) -> "Transport":
         k, n = structure.n_hyper, len(structure.blocks)
         linear = np.eye(k), list[Step](), np.full(k, FINITE_STEP), np.zeros(n), np.zeros((n, k))
-        bends = np.zeros(k), Kinks.of(np.zeros(k), centre, np.eye(k)), Funnels.none()
+        bends = (
+            np.zeros(k),
+            Kinks.of(np.zeros(k), centre, np.eye(k)),
+            SharedFunnel.none(k),
+            Funnels.none(),
+        )
         return cls(structure, centre, *linear, *bends, Pooling.none(k), np.ones(len(centre)))
 
     def with_tails(self, slope: np.ndarray) -> "Transport":
@@ -73,6 +79,11 @@ class Transport:
         bent = (np.abs(self.power) > FINITE_STEP) & (np.abs(self.power) < 1) & (self.tail == 0)
         return self._bent(bent, np.sign(self.power[bent]) * SCALE_BEND, widen=2)
 
+    def with_bends_fitted(self, jump: np.ndarray) -> "Transport":
+        """After its centre or its root has changed. ``jump`` is that of each kink."""
+        shared = self.shared.fitted(self.centre, self.root)
+        return replace(self, kinks=Kinks.of(jump, self.centre, self.root), shared=shared)
+
     def scaled(self, scaling: np.ndarray) -> "Transport":
         """The same map of ``scaling * white``."""
         k, by_block = len(self.root), scaling[[at.start for at in self.structure.blocks]]
@@ -83,7 +94,9 @@ class Transport:
     def given_hyper(self) -> "Transport":
         """The same blocks, with the hyperparameters' own changes as the first variables."""
         plain = Transport.identity(self.structure, self.centre)
-        return replace(self, root=plain.root, tail=plain.tail, kinks=plain.kinks)
+        return replace(
+            self, root=plain.root, tail=plain.tail, kinks=plain.kinks, shared=plain.shared
+        )
 
     def following(self, change: np.ndarray) -> np.ndarray:
         """The displacement that one change of the hyperparameters brings about."""
@@ -129,16 +142,20 @@ class Transport:
         for turn in self.steps[:n_turns]:
             white[turn.rows] = turn.weights.T @ white[turn.rows]
         white[self.funnels.at] -= self.funnels.shift(followed)
-        white[:k] = np.linalg.solve(self.root, self.kinks.unbent(self._unsqueezed(white[:k])))
+        change = self.shared.undone(self.kinks.unbent(self._unsqueezed(white[:k])))
+        white[:k] = np.linalg.solve(self.root, change)
         return white / self.spread(white)
 
     def log_slope(self, white: np.ndarray) -> np.ndarray:
         """The log Jacobian of :meth:`points`, up to a constant."""
-        change, z = self.kinks.bent(self.root @ white[: len(self.root)])
+        turned = self.root @ white[: len(self.root)]
+        change, z = self.kinks.bent(self.shared.applied(turned))
         tails = np.log1p(self.tail_rate[:, None] * self._squeeze(change)).sum(axis=0)
         followed = self._followed(self.hyper(white))
         spreads = self.block_sizes @ self.slopes @ followed
-        spreads += np.log(self.funnels.gain(followed)).sum(axis=0) / 2
+        spreads += np.log(self.funnels.gain(followed)).sum(axis=0) / 2 + self.shared.log_slope(
+            turned
+        )
         pooled = self.pooling.log_share(self.centre[: len(self.root), None] + self.hyper(white))
         return spreads + tails + self.kinks.log_slope(z) + pooled.sum(axis=0)
 
@@ -157,7 +174,7 @@ class Transport:
 
     def hyper(self, white: np.ndarray) -> np.ndarray:
         """The hyperparameters' change from the centre."""
-        change = self.kinks.bent(self.root @ white[: len(self.root)])[0]
+        change = self.kinks.bent(self.shared.applied(self.root @ white[: len(self.root)]))[0]
         return change + self.tail[:, None] - self._squeeze(change)
 
     def spread(self, white: np.ndarray) -> np.ndarray:
@@ -185,14 +202,16 @@ class Transport:
             x[step.inputs] += share
         by_shift, x = x[at], x * self.spread(white)
         by_spread = self.by_block(x * white) + self.block_sizes[:, None]
-        change, z = self.kinks.bent(self.root @ white[:k])
+        change, z = self.kinks.bent(self.shared.applied(turned := self.root @ white[:k]))
         hyper, rate = self.hyper(white), self.tail_rate[:, None]
         bend = rate * self._squeeze(change)
         by_funnel = self.funnels.gradient(self._followed(hyper), by_shift, x[at] * white[at] + 1)
         followed = x[:k] + self.slopes.T @ by_spread + by_funnel
         own = slope[:k] + np.exp(self.power[:, None] * hyper) * followed
         own = own * (1 + bend) - rate * bend / (1 + bend)
-        x[:k] = self.root.T @ self.kinks.gradient_before(own, z)
+        x[:k] = self.root.T @ self.shared.gradient_before(
+            self.kinks.gradient_before(own, z), turned
+        )
         return x, by_spread
 
     def by_block(self, values: np.ndarray) -> np.ndarray:
@@ -205,12 +224,14 @@ class Transport:
 
     def _bent(self, bent: np.ndarray, height: float | np.ndarray, widen: float = 1) -> "Transport":
         """The width at the centre is kept, or widened: curvature misses half of a log scale's."""
-        tail, root, follow = self.tail.copy(), self.root.copy(), self.kinks.follow.copy()
+        tail, shrink = self.tail.copy(), np.ones((len(self.tail), 1))
         tail[bent] = height
-        shrink = (1 + np.abs(tail[bent, None]) / TAIL_SCALE) / widen
-        root[bent] /= shrink
-        follow[bent] /= shrink
-        return replace(self, tail=tail, root=root, kinks=replace(self.kinks, follow=follow))
+        shrink[bent] = (1 + np.abs(tail[bent, None]) / TAIL_SCALE) / widen
+        kinks = replace(self.kinks, follow=self.kinks.follow / shrink)
+        shared = replace(
+            self.shared, axes=self.shared.axes / shrink, along=self.shared.along * shrink.T
+        )
+        return replace(self, tail=tail, root=self.root / shrink, kinks=kinks, shared=shared)
 
     def _squeeze(self, change: np.ndarray) -> np.ndarray:
         return self.tail[:, None] * np.exp(-self.tail_rate[:, None] * change)
