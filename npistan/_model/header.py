@@ -25,6 +25,7 @@ class Term(Settings):
     needs: str | None = None
     needs_outcome: str | None = None
     needs_term: str | None = None
+    unless: str | None = None
     needs_option: str | None = None
     needs_outcomes: int = 1
     needs_regions: int = 1

@@ -34,6 +34,7 @@ def with_terms(study: Study, header: Header, panel: Panel) -> tuple[Study, Panel
                 )
             lacking |= {name: absent} if term.on and name not in options.terms else {}
         is_on = term.on or (name == "delay_shapes" and _doubts_shapes(study, panel))
+        is_on = is_on and not terms.get(term.unless or "")
         is_asked = name in options.terms or name in panel.dataset  # as by a table of neighbours
         if is_on and not (absent or is_asked) and _switches_early(panel, term):
             is_on, early[name] = False, term.early_days

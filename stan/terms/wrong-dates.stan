@@ -3,14 +3,16 @@
 //
 // Measures also come and go together. So near its recorded switch, an NPI is more likely to be as the
 // others are, by the share `together`. Without that, an idle NPI would stand in for the true dates of
-// the others, and get some of their effect. Nearness comes from the blur of phase-in.stan.
+// the others, and get some of their effect. `borrowed` is the part of each NPI's alpha that acts so:
+// that share of it, plus Normal(0, borrowed_sd). Nearness comes from the blur of phase-in.stan.
 //! transmission.terms.wrong_dates = { r_term = "wrong_dates_term", simulated = false, early_days = 35 }
 //! transmission.priors.misdating = { family = "lognormal", mean = 0.25, sd = 0.45 }
 //! transmission.priors.together = { family = "normal", mean = 0, sd = 0.25 }
+//! transmission.priors.borrowed_sd = 0.05
 //! transmission.learned.misdating = "the noise around switches; about 1 where dates are wrong by five days"
 data {
   int has_wrong_dates;
-  vector[6] prior_misdating, prior_together;
+  vector[6] prior_misdating, prior_together, prior_borrowed_sd;
 }
 transformed data {
   matrix[n_series * (n_nodes - 1), n_npis] near_switch;
@@ -35,16 +37,22 @@ transformed data {
 parameters {
   vector<lower=0>[has_wrong_dates] misdating; //: nuisance = true, start = 0.8, power = 0.5
   vector[has_wrong_dates] together; //: nuisance = true
+  vector<lower=0>[has_wrong_dates] borrowed_sd;
+  vector[has_wrong_dates * n_npis] borrowed;
 }
 transformed parameters {
   matrix[n_regions, n_days] wrong_dates_term = rep_matrix(0, n_regions, n_days);
   if (has_wrong_dates) {
     step_variance += to_matrix(near_switch * square(misdating[1] * alpha), n_series, n_nodes - 1);
-    wrong_dates_term = -npi_effects(towards_others, together[1] * alpha);
+    wrong_dates_term = -npi_effects(towards_others, varies' .* borrowed);
     log_r += wrong_dates_term;
   }
 }
 model {
   misdating ~ each(prior_misdating);
   together ~ each(prior_together);
+  borrowed_sd ~ each(prior_borrowed_sd);
+  if (has_wrong_dates) {
+    borrowed ~ normal(together[1] * varies' .* alpha, gi_mean / usual_gi * borrowed_sd[1]);
+  }
 }
