@@ -11,11 +11,16 @@
 // terms above it declare. The parameters of a term that is off have size 0.
 #include stages/blocks.stan
 
-// Transmission: terms add to `log_r`, by region and day.
+// Terms add to `log_r`, by region and day, and to `log_share`, by row and week.
 transformed parameters {
   matrix[n_regions, n_days] log_r = baseline(r0, n_days);
 }
+#include counts/shares.stan
+#include terms/several-seasons.stan
+
+// Transmission.
 #include terms/npis.stan
+#include terms/groups.stan
 #include terms/phase-in.stan
 #include terms/waning-effects.stan
 #include terms/drift.stan
@@ -27,8 +32,7 @@ transformed parameters {
 #include terms/behaviour.stan
 #include terms/wrong-dates.stan
 
-// The share of infections that is reported: terms add to `log_share`, by row and week.
-#include counts/shares.stan
+// The share of infections that is reported.
 #include terms/share-drift.stan
 #include terms/start-up.stan
 #include terms/testing.stan
@@ -45,13 +49,16 @@ transformed parameters {
 #include terms/travel.stan
 #include terms/immunity.stan
 #include infections/open-renewal.stan
+#include terms/group-effects.stan
 
 // Counts: terms change `expected`, and add to `scatter`, by count. Detection comes only here, since a
 // region's own measures do not change how its neighbours report.
 #include terms/detection.stan
 #include counts/surveillance.stan
 #include terms/regional-delays.stan
+#include terms/group-reporting.stan
 #include terms/background.stan
+#include terms/yearly-background.stan
 #include terms/late-reports.stan
 #include terms/incomplete-days.stan
 #include terms/clumps.stan

@@ -88,7 +88,11 @@ def export(
 
 
 def _effects(setup: Setup) -> Output:
-    sets, total = setup.study.effect_sets(setup.panel), "effect_sets * alpha"
+    has_mean = "alpha_in_force" in setup.model.program.declared("generated quantities")
+    sets, total = (
+        setup.study.effect_sets(setup.panel),
+        f"effect_sets * alpha{'_in_force' * has_mean}",
+    )
     members = np.array([[npi in own for npi in setup.panel.npis] for own in sets.values()], float)
     is_additive = setup.model.header.effects == "additive"
     return Output(

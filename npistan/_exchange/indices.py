@@ -15,7 +15,7 @@ from npistan._model.setup import Setup
 
 def index_labels(setup: Setup, grid: Grid, outputs: Values, exported: Program) -> dict[str, Any]:
     """``outputs`` are the model's at any point. Labels are listed from Stan's index 1."""
-    panel, dates = setup.panel, np.array(grid.calendar.strftime("%Y-%m-%d"))
+    panel, dates = setup.rows, np.array(grid.calendar.strftime("%Y-%m-%d"))
     series = np.array(series_labels(setup, grid))
     sets, late = setup.study.effect_sets(panel), grid.offset[grid.series_region]
     labels: dict[str, Any] = {}

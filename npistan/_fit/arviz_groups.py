@@ -20,7 +20,7 @@ from npistan._fit.log_prior import LogPrior
 from npistan._fit.prior_draws import from_prior, given_values
 from npistan._fit.program_run import ProgramRun
 from npistan._fit.storage import library_attributes, stored_setup
-from npistan._model.grid import fitting_grid, forward_grid, predicting
+from npistan._model.grid import fitting_grid, forward_grid, on_panel, predicting
 from npistan._model.setup import Setup
 
 Groups = dict[str, xr.Dataset]
@@ -85,13 +85,13 @@ class _Draws:
         daily = daily.isel(sample=np.concatenate(kept))
         self.from_draw = daily["from_draw"].values.reshape(len(sizes), -1)
 
-        grid = predicting(forward_grid(setup, fitting_grid(setup)), panel.counts, panel.span)
+        grid = predicting(setup, forward_grid(setup, fitting_grid(setup)), panel.counts, panel.span)
         self._run = run = ProgramRun(setup, grid, seed=seed, scored=True)
         self._rng = np.random.default_rng([seed, 4])
         self._stored = partial(stored_samples, tree, daily, setup, grid)
-        self._order = np.lexsort(run.cells[::-1])
-        outcome, region, day = (own[self._order] for own in run.cells)
-        day = day - grid.lead + grid.offset[region]
+        cells = on_panel(setup, grid, run.cells)
+        self._order = np.lexsort(cells[::-1])
+        outcome, region, day = (own[self._order] for own in cells)
         labels = {"outcome": outcome, "region": region, "date": day}
         self.observed = xr.Dataset(
             {"counts": ("observation", panel.counts[outcome, region, day].astype(np.int64))},

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from npistan._panel.panel import Panel
 from npistan._panel.preprocess import require
 
 Sets = Mapping[str, Sequence[str]]
@@ -36,6 +37,21 @@ def of_sets(alpha: xr.DataArray, sets: Sets, additive: bool) -> xr.DataArray:
         coords={"npi": alpha["npi"].values, "effect": np.array(list(sets), dtype=object)},
     )
     return percent(xr.dot(alpha, weights, dim="npi"), additive).rename("effect_size")
+
+
+def of_groups(draws: xr.Dataset, sets: Sets, panel: Panel) -> list[xr.DataArray]:
+    """For each group: ``of_sets`` for its infections, of the NPIs that apply to it."""
+    found = []
+    for index, group in enumerate(panel.groups):
+        applies = panel.active[index :: len(panel.groups)].any(axis=(0, 1))
+        npis = {npi for npi, own in zip(panel.npis, applies, strict=True) if own}
+        own = {
+            f"{name}[{group}]": [n for n in members if n in npis] for name, members in sets.items()
+        }
+        alpha = draws["alpha_by_group"].isel(group=index, drop=True)
+        if own := {name: members for name, members in own.items() if members}:
+            found.append(of_sets(alpha, own, additive=False))
+    return found
 
 
 def summary_row(draws: np.ndarray) -> dict[str, float]:

@@ -29,10 +29,10 @@ class Alarm:
     """``dense`` lays a run's counts out by outcome, region and day."""
 
     def __init__(self, setup: Setup, grid: Grid, dense: Callable[[np.ndarray], np.ndarray]) -> None:
-        inputs, options = Inputs(setup, grid, setup.panel), setup.study.options
+        inputs, options = Inputs(setup, grid, setup.rows), setup.study.options
         self._known, self._unit = inputs.known_alarm, inputs.alarm_unit
         self._index, self._days = (
-            alarm_index(setup.panel, options.alarm_outcome),
+            alarm_index(setup.rows, options.alarm_outcome),
             options.alarm_days,
         )
         self._span, self._dense = grid.span[self._index], dense

@@ -18,6 +18,7 @@ from npistan._model.grid import Grid, fitting_grid, forward_grid, moved
 from npistan._model.setup import Setup
 from npistan._model.terms import stand_ins
 from npistan._panel.panel import Panel
+from npistan._panel.periods import extended
 
 RUNAWAY = 1e10  # counts a day in a region: more than there are people
 log = logging.getLogger("npistan")
@@ -50,7 +51,7 @@ def replay(
         run.outputs(run.drawing.completed(sample, rng), real)
         for sample in stored_samples(tree, daily, setup, grid)
     )
-    paths = trajectories(run, outputs, len(setup.panel.dates) + more + extra_days, seed, declared)
+    paths = trajectories(run, outputs, more + extra_days, seed, declared)
     if extra_days and (held := held_variables(setup)):
         log.warning("The forecast holds %s at the last value in the data.", listing(held))
     if more + extra_days:
@@ -93,17 +94,21 @@ def held_variables(setup: Setup) -> list[str]:
 
 
 def trajectories(
-    run: ProgramRun, outputs: Iterable[Values], n_dates: int, seed: int, declared: bool = True
+    run: ProgramRun, outputs: Iterable[Values], extra_days: int, seed: int, declared: bool = True
 ) -> xr.Dataset:
-    """From each sample's outputs, on ``n_dates`` days from the panel's first."""
+    """From each sample's outputs, on the panel's dates and so many more."""
     setup, grid, rng = run.setup, run.grid, np.random.default_rng([seed, 1])
     series = np.where(grid.series_of >= 0, grid.series_of, grid.n_series)
-    which, others = dispersion_labels(setup)[1], daily_outputs(setup) if declared else []
+    which, others = (
+        dispersion_labels(setup, setup.panel)[1],
+        daily_outputs(setup) if declared else [],
+    )
     if run.problem:
         log.warning("%s The predicted counts are missing.", run.problem)
 
     def by_date(values: np.ndarray) -> np.ndarray:
-        return moved(values, grid.lead - grid.offset, n_dates)
+        n_days = len(setup.rows.dates) + extra_days
+        return setup.epidemics.joined(moved(values, grid.lead - grid.offset, n_days))
 
     def by_region(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return by_date(np.r_[values[:, -grid.n_days :], np.full((1, grid.n_days), np.nan)][rows])
@@ -119,6 +124,8 @@ def trajectories(
             "expected": by_date(run.dense(values["expected"])),
             "dispersion": values["dispersion"][which],
         }
+        if "background_counts" in values:
+            own["background"] = by_date(values["background_counts"])
         if not run.is_usual:
             drawn = np.nan * values["expected"] if run.problem else run.drawn(values, rng)
             own["predicted"] = by_date(run.dense(drawn))
@@ -126,6 +133,9 @@ def trajectories(
         for name, value in own.items():
             found.setdefault(name, []).append(value)
     arrays = {name: np.array(found.pop(name)) for name in list(found)}
+    panel = extended(setup.panel, extra_days)
+    for name in {"background", "expected"} if "background" in arrays else ():  # between epidemics
+        np.copyto(arrays[name], panel.dataset["baseline"].values, where=np.isnan(arrays[name]))
     if run.is_usual:
         drawn = draw_counts(arrays["expected"], arrays["dispersion"][..., None], rng)
         arrays["predicted"] = drawn.clip(max=CEILING)
@@ -137,14 +147,30 @@ def trajectories(
         extra["strength"] = np.repeat(active[None], len(arrays["R"]), axis=0)
     paths = xr.Dataset(
         {name: (own_dims.get(name, dims), array) for name, array in arrays.items()},
-        {name: setup.panel.dataset[name].values for name in ("outcome", "region")}
-        | {"date": pd.date_range(setup.panel.dates[0], periods=n_dates, unit="ns")},
+        {name: panel.dataset[name].values for name in ("outcome", "region", "date")},
     )
     for variable in labelled(setup, grid, extra, ("sample",)).values():
         if "series" in variable.dims and setup.model.header.series == "region":
             variable = variable.rename(series="region")
-        paths[variable.name] = variable.drop_vars("sample")
+        paths[variable.name] = _joined(setup, variable.drop_vars("sample"), extra_days)
+    if setup.epidemics.seasons:
+        paths = paths.assign_coords(season=panel.dataset["season"].variable)
     return paths
+
+
+def _joined(setup: Setup, variable: xr.DataArray, extra_days: int) -> xr.DataArray:
+    """A daily quantity of each epidemic, on its region's real dates."""
+    if not setup.epidemics.seasons:
+        return variable
+    dates = pd.date_range(setup.rows.dates[0], periods=len(setup.rows.dates) + extra_days)
+    own = variable.reindex(date=dates).broadcast_like(
+        setup.rows.dataset["region"].reset_coords(drop=True)
+    )
+    own = own.transpose(..., "region", "date")
+    coords = {dim: own[dim] for dim in own.dims[:-2] if dim in own.coords}
+    return xr.DataArray(setup.epidemics.joined(own.values), coords, own.dims).transpose(
+        *variable.dims, ...
+    )
 
 
 def over_spans(daily: np.ndarray, span: np.ndarray) -> np.ndarray:

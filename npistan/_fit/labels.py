@@ -18,7 +18,7 @@ OUTPUT_BLOCKS = ("parameters", "transformed parameters", "generated quantities")
 LARGE = ("_days", "_knots", "n_weeks", "n_patterns", "n_latent", "n_nodes", "n_noise", "n_counts")
 SWITCH = re.compile(r"^has_\w+(?: \* |$)")  # a size that is 0 if a term is off
 # Daily variables that trajectories hold under another name, or that serve the sampler.
-IMPLIED = ("R", "infections", "log_r")
+IMPLIED = ("R", "infections", "log_r", "background_counts")
 WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 
 
@@ -37,21 +37,23 @@ def daily_outputs(setup: Setup) -> list[str]:
 
 
 def series_labels(setup: Setup, grid: Grid) -> list[str]:
-    regions = [setup.panel.regions[region] for region in grid.series_region]
+    regions = [setup.rows.regions[region] for region in grid.series_region]
     if setup.model.header.series == "region":
         return regions
     outcomes = np.nonzero(grid.series_of >= 0)[0]
-    return [f"{setup.panel.outcomes[o]}: {r}" for o, r in zip(outcomes, regions, strict=True)]
+    return [f"{setup.rows.outcomes[o]}: {r}" for o, r in zip(outcomes, regions, strict=True)]
 
 
 def labelled(setup: Setup, grid: Grid, values: Values, leading: tuple[str, ...]) -> xr.Dataset:
     """``values`` have the dimensions ``leading`` before their own."""
-    panel = setup.panel
-    dispersions = dispersion_labels(setup)[0]
+    panel = setup.rows
+    dispersions = dispersion_labels(setup, panel)[0]
     main = panel.outcomes[main_outcome(panel)]
     known: dict[str, tuple[str, Any]] = {
         "n_regions": ("region", panel.regions),
         "n_npis": ("npi", panel.npis),
+        "n_seasons": ("season", setup.epidemics.seasons),
+        "n_groups": ("group", panel.groups),
         "n_outcomes": ("outcome", panel.outcomes),
         "n_series": ("series", series_labels(setup, grid)),
         "n_days": ("date", grid.calendar),

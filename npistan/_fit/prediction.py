@@ -6,7 +6,7 @@ import xarray as xr
 from npistan._fit.forward import kept_draws, stored_samples
 from npistan._fit.program_run import ProgramRun
 from npistan._fit.storage import stored_setup
-from npistan._model.grid import fitting_grid, forward_grid, predicting
+from npistan._model.grid import fitting_grid, forward_grid, on_panel, predicting
 
 MOST_SCORED = 1e12  # a larger mean is scored as this, so that every log probability is finite
 SETTLED = 1e-3  # of a fed-back alarm; far below the spread of the paths
@@ -27,13 +27,12 @@ def predictions(
     are used in turn, each time with fresh noise on the days that the fit did not see.
     """
     setup = stored_setup(tree)
-    grid = predicting(forward_grid(setup, fitting_grid(setup)), counts, span)
+    grid = predicting(setup, forward_grid(setup, fitting_grid(setup)), counts, span)
     run, rng = ProgramRun(setup, grid, seed=seed, scored=True), np.random.default_rng([seed, 3])
-    outcome, region, day = run.cells
-    at = outcome, region, day - grid.lead + grid.offset[region]
+    at = on_panel(setup, grid, run.cells)
     samples = list(stored_samples(tree, kept_draws(tree), setup, grid))
     paths = max(paths, len(samples))
-    drawn, scores = np.empty((paths, len(day))), np.empty((2, paths, scored[at].sum()))
+    drawn, scores = np.empty((paths, len(at[0]))), np.empty((2, paths, scored[at].sum()))
     for path in range(paths):
         values = run.drawing.completed(samples[path % len(samples)], rng)
         outputs = run.outputs(values, settled=SETTLED)

@@ -35,9 +35,9 @@ def given_values(
     shapes, parameters = _shapes(grid, density), dict(parameters)
     if "log_seed" in shapes:
         shapes["noise"] = grid.n_series, grid.n_days
-    labels = {"alpha": setup.panel.npis, "log_seed": series_labels(setup, grid)}
-    by_size = {"n_regions": setup.panel.regions, "n_npis": setup.panel.npis}
-    by_size |= dict.fromkeys(["n_outcomes", "n_dispersions"], setup.panel.outcomes)
+    labels = {"alpha": setup.rows.npis, "log_seed": series_labels(setup, grid)}
+    by_size = {"n_regions": setup.rows.regions, "n_npis": setup.rows.npis}
+    by_size |= dict.fromkeys(["n_outcomes", "n_dispersions"], setup.rows.outcomes)
     for name, own in density.program.declared("parameters").items():
         if len(own.sizes) == 1 and (size := SWITCH.sub("", own.sizes[0])) in by_size:
             labels[name] = by_size[size]
@@ -45,7 +45,7 @@ def given_values(
         setup.model.header.effects == "additive" and "share" in shapes and "alpha" in parameters
     )
     if additive:
-        shapes["alpha"] = (len(setup.panel.npis),)
+        shapes["alpha"] = (len(setup.rows.npis),)
     require("parameter", parameters, list(shapes))
     given = {
         n: np.broadcast_to(v.squeeze(), shapes[n]) for n, v in fixed_values(setup, density).items()

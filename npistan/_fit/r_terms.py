@@ -22,7 +22,9 @@ def r_terms(tree: xr.DataTree) -> pd.DataFrame:
         tree["posterior"].to_dataset().isel(chain=paths["from_chain"], draw=paths["from_draw"])
     )
     alpha = posterior.get("alpha_region", posterior["alpha"])
-    npis = paths.get("npi_term", -alpha * paths.get("strength", panel.dataset["active"]))
+    npis = paths.get("npi_term")
+    if npis is None:
+        npis = -alpha * paths.get("strength", panel.dataset["active"])
     terms = {name: npis.sel(npi=name, drop=True) for name in panel.npis}
     for variable in header.r_terms:
         if variable not in paths:

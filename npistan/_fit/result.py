@@ -120,10 +120,14 @@ class Fit:
     def effect_draws(self, sets: effects.Sets | None = None) -> xr.DataArray:
         """Percent reductions in R by ``chain``, ``draw`` and ``effect``.
 
-        ``sets`` names sets of NPIs; by default those of the study.
+        ``sets`` names sets of NPIs; by default those of the study. Where the data have groups, the
+        default also gives the reduction in each group's infections, such as ``holiday[child]``.
         """
-        sets = self.complete_study.effects if sets is None else sets
-        return effects.of_sets(self.alpha, sets, self.additive)
+        if sets is not None:
+            return effects.of_sets(self.alpha, sets, self.additive)
+        sets = self.complete_study.effects
+        by_group = effects.of_groups(self.posterior, sets, self.panel)
+        return xr.concat([self.effect_draws(sets), *by_group], "effect")
 
     def effects(self, sets: effects.Sets | None = None) -> pd.DataFrame:
         """Percent reductions in R: mean, median, sd and central 95% interval of each effect."""

@@ -16,6 +16,7 @@ from npistan._fit.labels import labelled, small_outputs
 from npistan._fit.laws import LARGEST_MEAN, draw_counts
 from npistan._fit.prior_draws import from_prior, given_values
 from npistan._fit.program_run import FED, ProgramRun
+from npistan._model.epidemics import fitted_cells
 from npistan._model.grid import fitting_grid, forward_grid, moved, predicting
 from npistan._model.prior_data import unused_parameters
 from npistan._model.setup import Setup, for_fitting, set_up, with_counts_prepared
@@ -146,7 +147,7 @@ class Simulator:
         """One epidemic's mean daily counts, by outcome, region and date."""
         run, rng = self._run, np.random.default_rng([self._seed, 2])
         outputs = map(run.outputs, self._drawn(parameters, 1, rng))
-        paths = trajectories(run, outputs, len(run.setup.panel.dates), self._seed, declared=False)
+        paths = trajectories(run, outputs, 0, self._seed, declared=False)
         return paths["expected"].values[0]
 
     def run(self, parameters: Mapping[str, Any], samples: int = 1) -> Simulation:
@@ -162,7 +163,7 @@ class Simulator:
                 rows.append({n: np.array(v) for n, v in (outputs | values).items() if n in names})
                 yield outputs
 
-        paths = trajectories(run, each(), len(panel.dates), self._seed)
+        paths = trajectories(run, each(), 0, self._seed)
         if counts is None and (panel.span > 1).any():
             means = over_spans(paths["expected"].values, panel.span)
             counts = draw_counts(means, paths["dispersion"].values[..., None], rng)
@@ -184,11 +185,14 @@ class Simulator:
     def _own_counts(self, drawn: list[Values], rng: np.random.Generator) -> np.ndarray:
         """As the model states them. Each of ``drawn`` gains what its run feeds back."""
         setup, grid, panel = self._run.setup, self._run.grid, self._run.setup.panel
-        cells = predicting(grid, 0 * panel.counts, panel.span)
+        cells = predicting(setup, grid, 0 * panel.counts, panel.span)
         observed = ProgramRun(setup, cells, seed=self._seed + 1)
         counts = np.empty((len(drawn), *panel.counts.shape))
         for values, own in zip(drawn, counts, strict=True):
             outputs, found = observed.simulated(values, rng)
             values |= {name: outputs[name] for name in FED if name in outputs}
-            own[:] = moved(observed.dense(found), grid.lead - grid.offset, len(panel.dates))
-        return counts
+            by_row = moved(observed.dense(found), grid.lead - grid.offset, len(setup.rows.dates))
+            own[:] = setup.epidemics.joined(by_row)
+        return np.where(
+            fitted_cells(panel), counts, panel.counts
+        )  # between epidemics, the real ones

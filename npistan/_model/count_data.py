@@ -7,11 +7,12 @@ import numpy as np
 from npistan._errors import NpistanError
 from npistan._model.grid import Grid
 from npistan._model.setup import Setup
+from npistan._panel.panel import Panel
 
 
-def dispersion_labels(setup: Setup) -> tuple[list[str], np.ndarray]:
+def dispersion_labels(setup: Setup, panel: Panel) -> tuple[list[str], np.ndarray]:
     """The name of each dispersion, and which one each outcome and region has."""
-    panel, kind = setup.panel, setup.study.options.dispersion
+    kind = setup.study.options.dispersion
     shape = panel.counts.shape[:2]
     if kind == "shared":
         return ["all"], np.zeros(shape, int)
@@ -55,11 +56,11 @@ def count_data(setup: Setup, grid: Grid) -> dict[str, Any]:
     weekday = (grid.calendar.day_of_week.to_numpy() + 1)[grid.calendar_day[grid.series_region]]
     windows = zip(first_series, last_series, first_day, last_day, strict=True)
     weekdays = [weekday[a : b + 1, c : d + 1].ravel("F") for a, b, c, d in windows]
-    labels, which = dispersion_labels(setup)
+    labels, which = dispersion_labels(setup, setup.rows)
     dispersion = which[outcome, region] + 1
     distinct, times = np.unique(np.c_[counts, dispersion], axis=0, return_counts=True)
-    has_ratio = np.array([name != "cases" for name in setup.panel.outcomes])
-    n_regions = len(setup.panel.regions)
+    has_ratio = np.array([name != "cases" for name in setup.rows.outcomes])
+    n_regions = len(setup.rows.regions)
     ratio = (has_ratio.cumsum() - 1)[outcome] * n_regions + region
     return {
         "first_series": first_series + 1,

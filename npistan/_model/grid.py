@@ -9,6 +9,7 @@ import pandas as pd
 
 from npistan._errors import NpistanError
 from npistan._model.setup import Setup
+from npistan._panel.groups import earliest_in_region
 
 LEAD_IN_COVERS = 0.99
 
@@ -86,12 +87,13 @@ def moved(values: np.ndarray, start: np.ndarray, length: int, fill: float = np.n
 
 def fitting_grid(setup: Setup) -> Grid:
     """Only series with a count, and only the days that a count depends on."""
-    panel, header, offset = setup.panel, setup.model.header, _offsets(setup)
+    panel, header, offset = setup.rows, setup.model.header, _offsets(setup)
     seen = ~np.isnan(panel.counts)
     present = seen.any(axis=2)
     if header.series == "region":
-        series_region = np.flatnonzero(present.any(axis=0))
-        series_of = np.tile(_numbered(present.any(axis=0)), (len(present), 1))
+        has_counts = ~earliest_in_region(panel, ~present.any(axis=0))  # in any of its groups
+        series_region = np.flatnonzero(has_counts)
+        series_of = np.tile(_numbered(has_counts), (len(present), 1))
     else:
         series_region, series_of = np.nonzero(present)[1], _numbered(present)
     outcome, region, day = np.nonzero(seen)
@@ -100,6 +102,7 @@ def fitting_grid(setup: Setup) -> Grid:
     first, last = np.full(len(series_region), day.max()), np.zeros(len(series_region), int)
     np.minimum.at(first, series, begins)
     np.maximum.at(last, series, day)
+    last = -earliest_in_region(panel, -last)
 
     seed_day = first - setup.study.options.seed_lead
     own_seeds = header.seeding == "first_count"
@@ -144,7 +147,7 @@ def fitting_grid(setup: Setup) -> Grid:
 
 def forward_grid(setup: Setup, fitted: Grid, extra_days: int = 0) -> Grid:
     """The same series, run forward from seeds and noise, with a count to predict on every day."""
-    header, n_shown = setup.model.header, len(setup.panel.dates) + extra_days
+    header, n_shown = setup.model.header, len(setup.rows.dates) + extra_days
     n_days = fitted.lead + _whole_weeks(setup, n_shown)
     noisy = _noisy_days(setup, fitted.lead, fitted.n_data_days, n_days)
     node_days = np.arange(n_days) if header.noise in ("daily", "none") else noisy
@@ -164,13 +167,20 @@ def forward_grid(setup: Setup, fitted: Grid, extra_days: int = 0) -> Grid:
     )
 
 
-def predicting(grid: Grid, counts: np.ndarray, span: np.ndarray) -> Grid:
+def predicting(setup: Setup, grid: Grid, counts: np.ndarray, span: np.ndarray) -> Grid:
     """A forward grid whose counts are these, by outcome, region and panel day; NaN for none."""
-    start = grid.offset - grid.lead
+    start, counts = grid.offset - grid.lead, setup.epidemics.taken(counts)
+    span = setup.epidemics.taken(span, 1)
     span = moved(span, start, grid.n_days, 1).astype(int)
     inside = ~np.isnan(grid.counts) & (span <= np.arange(grid.n_days) + 1)
     counts = np.where(inside, moved(counts, start, grid.n_days), np.nan)
     return dataclasses.replace(grid, counts=counts, span=span)
+
+
+def on_panel(setup: Setup, grid: Grid, cells: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
+    """From the outcome, region and day of the grid's counts: those of the setup's panel."""
+    (outcome, row, day), own = cells, setup.epidemics
+    return outcome, own.region[row], day - grid.lead + grid.offset[row] + own.origin[row]
 
 
 def _noisy_days(setup: Setup, lead: int, n_data_days: int, n_days: int) -> np.ndarray:
@@ -186,14 +196,14 @@ def _noisy_days(setup: Setup, lead: int, n_data_days: int, n_days: int) -> np.nd
 
 def _offsets(setup: Setup) -> np.ndarray:
     """None if a parameter or extra data go by day alone, which means one date everywhere."""
-    program, late = setup.model.program, setup.panel.dataset.coords.get("late_by")
+    program, late = setup.model.program, setup.rows.dataset.coords.get("late_by")
     by_day_alone = any(
         "n_days" in " ".join(own.sizes) and not re.search("n_regions|n_series", " ".join(own.sizes))
         for own in program.declared("data", "parameters").values()
         if own.name in (*setup.study.extra, *program.declared("parameters"))
     )
     if late is None or setup.model.header.one_calendar or by_day_alone:
-        return np.zeros(len(setup.panel.regions), int)
+        return np.zeros(len(setup.rows.regions), int)
     return late.values - late.values.min() * (setup.model.header.own_start is None)
 
 
@@ -209,7 +219,7 @@ def _lead_in(setup: Setup, outcome: np.ndarray, begins: np.ndarray) -> int:
     if setup.study.options.lead_in != "auto":
         return setup.study.options.lead_in
     needed = [0]
-    for index, name in enumerate(setup.panel.outcomes):
+    for index, name in enumerate(setup.rows.outcomes):
         below = setup.study.delay(name).probabilities().cumsum()
         reach = np.searchsorted(below, LEAD_IN_COVERS * below[-1])
         needed.append(reach - begins[outcome == index].min())

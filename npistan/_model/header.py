@@ -14,7 +14,8 @@ STAGES = ("transmission", "infections", "counts")
 ROLE = re.compile(r"(?m)^([^/\n]*;)\s*//:(.*)$")
 Kind = Literal[
     "r0", "r0_mean", "scale", "generation_mean", "generation_sd", "delay_mean", "nodes", "sizes",
-    "effect", "spread", "share", "share_sd", "share_z", "background", "ratio",
+    "effect", "spread", "share", "share_sd", "share_z", "background", "ratio", "susceptible",
+    "group_share",
 ]  # fmt: skip
 
 
@@ -25,7 +26,8 @@ class Term(Settings):
     needs: str | None = None
     needs_outcome: str | None = None
     needs_term: str | None = None
-    unless: str | None = None
+    needs_data: Literal["seasons", "groups"] | None = None
+    unless: tuple[str, ...] = ()
     needs_option: str | None = None
     needs_outcomes: int = 1
     needs_regions: int = 1

@@ -4,11 +4,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from npistan._errors import NpistanError
 from npistan._model.grid import Grid, fitting_grid
-from npistan._model.nearby import Nearby
-from npistan._model.prior_data import prior_data
+from npistan._model.nearby import FEW, Nearby
+from npistan._model.prior_data import prior_of
 from npistan._model.setup import Setup
 from npistan._model.terms import stand_ins
 from npistan._panel.panel import Panel
@@ -21,6 +22,8 @@ OFFERED = """
     fitted_dates node_fade season_peak cases_outcome quiet_count alarm n_fed_days series_population
     is_measure is_estimated n_fitted_days fitted_active fitted_days_active has_counts
     main_outcome mean_count nearby nearby_weight n_spreading_days
+    in_seasons n_seasons n_groups region_season region_group calendar_at baseline_counts
+    has_contacts contacts series_size
 """.split()  # noqa: SIM905
 
 
@@ -29,8 +32,8 @@ class Inputs:
 
     def __init__(self, setup: Setup, grid: Grid, panel: Panel) -> None:
         self.setup, self.grid, self._panel = setup, grid, panel
-        self._earlier = (setup.panel.dates[0] - panel.dates[0]).days
-        self._stand_ins = stand_ins(setup.model.header, setup.terms, setup.panel)
+        self._earlier = (setup.rows.dates[0] - panel.dates[0]).days
+        self._stand_ins = stand_ins(setup.model.header, setup.terms, setup.rows)
 
     def declared(self, name: str) -> Any:
         """From the study's ``extra``, a variable of the data, or an attribute of this class."""
@@ -42,7 +45,7 @@ class Inputs:
             return getattr(self, name)
         if name.startswith("usual_") and (prior := setup.study.priors.get(name[6:])) is not None:
             return float(quantile(encode(prior, positive=True), 0.5))
-        if column in setup.panel.dataset or column in self._stand_ins:
+        if column in setup.rows.dataset or column in self._stand_ins:
             if sizes == ("n_regions", "n_dates"):
                 return self.by_date(column)
             if sizes in (("n_regions",), ("n_regions", "n_days")):
@@ -86,13 +89,13 @@ class Inputs:
 
     @property
     def is_estimated(self) -> np.ndarray:
-        fixed = [is_fixed(row) for row in prior_data(self.setup)["prior_alpha"].T]
+        fixed = [is_fixed(row) for row in prior_of(self.setup, "alpha").T]
         given = np.isin(self._panel.npis, list(self.setup.study.options.fixed_effects))
         return 1.0 * ~(given | fixed)
 
     @cached_property
     def _fitted(self) -> "Inputs":
-        return Inputs(self.setup, fitting_grid(self.setup), self.setup.panel)
+        return Inputs(self.setup, fitting_grid(self.setup), self.setup.rows)
 
     @property
     def n_fitted_days(self) -> int:
@@ -110,6 +113,7 @@ class Inputs:
     def has_counts(self) -> np.ndarray:
         grid = self._fitted.grid
         seen = ~np.isnan(grid.counts).all(axis=0)
+        seen = seen.reshape(-1, self.n_groups, grid.n_days).any(axis=1).repeat(self.n_groups, 0)
         return (
             1.0
             * (seen[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)
@@ -118,11 +122,65 @@ class Inputs:
 
     @property
     def day_of_year(self) -> np.ndarray:
-        return 1.0 * self.grid.calendar.day_of_year.to_numpy()[self.grid.calendar_day]
+        day = self.grid.calendar_day + self.setup.epidemics.shift[:, None]
+        calendar = pd.date_range(self.grid.dates[0], periods=day.max() + 1)
+        return 1.0 * calendar.day_of_year.to_numpy()[day]
 
     @property
     def calendar_day(self) -> np.ndarray:
         return self.grid.calendar_day + 1
+
+    @property
+    def calendar_at(self) -> np.ndarray:
+        return (self.grid.calendar_day * self.n_seasons + self.region_season[:, None]).ravel("F")
+
+    @property
+    def in_seasons(self) -> int:
+        return int(bool(self.setup.epidemics.seasons))
+
+    @property
+    def n_seasons(self) -> int:
+        return len(self.setup.epidemics.seasons) or 1
+
+    @property
+    def region_season(self) -> np.ndarray:
+        return self.setup.epidemics.season + 1
+
+    @property
+    def baseline_counts(self) -> np.ndarray:
+        if not self.setup.terms.get("yearly_background"):
+            return np.zeros((len(self._panel.outcomes), self.grid.n_series, 0))
+        daily = [
+            self.grid.from_panel(v, self._earlier) for v in self._panel.dataset["baseline"].values
+        ]
+        return np.array(daily)[:, self.grid.series_region]
+
+    @property
+    def n_groups(self) -> int:
+        return len(self._panel.groups) or 1
+
+    @property
+    def region_group(self) -> np.ndarray:
+        return np.arange(len(self._panel.regions)) % self.n_groups + 1
+
+    @property
+    def has_contacts(self) -> int:
+        return int("contacts" in self._panel.dataset.coords)
+
+    @property
+    def contacts(self) -> np.ndarray:
+        if not self.has_contacts:
+            return np.zeros((0, 0))
+        return self._panel.dataset["contacts"].values[: self.n_groups]
+
+    @property
+    def series_size(self) -> np.ndarray:
+        """Without populations, a group's share of its region is its share of all counts."""
+        if "population" in self._panel.dataset and (variable(self._panel, "population") > 0).all():
+            return self.variable("population")[self.grid.series_region, 0]
+        counts = self.mean_count[:, self.main_outcome - 1].reshape(-1, self.n_groups) + FEW
+        sizes = np.outer(counts.sum(axis=1), counts.sum(axis=0) / counts.sum())
+        return sizes.ravel()[self.grid.series_region]
 
     @property
     def n_calendar_days(self) -> int:
@@ -142,7 +200,7 @@ class Inputs:
 
     @property
     def fitted_dates(self) -> list[int]:
-        return [self._earlier + 1, self._earlier + len(self.setup.panel.dates)]
+        return [self._earlier + 1, self._earlier + len(self.setup.rows.dates)]
 
     @property
     def node_fade(self) -> np.ndarray:
@@ -156,16 +214,16 @@ class Inputs:
 
     @property
     def cases_outcome(self) -> int:
-        outcomes = self.setup.panel.outcomes
+        outcomes = self.setup.rows.outcomes
         return outcomes.index("cases") + 1 if "cases" in outcomes else 0
 
     @property
     def main_outcome(self) -> int:
-        return main_outcome(self.setup.panel) + 1
+        return main_outcome(self.setup.rows) + 1
 
     @property
     def mean_count(self) -> np.ndarray:
-        return mean_counts(self.setup.panel).T
+        return mean_counts(self.setup.rows).T
 
     @cached_property
     def _nearby(self) -> Nearby | None:
@@ -186,14 +244,14 @@ class Inputs:
     @property
     def quiet_count(self) -> np.ndarray:
         """By region and outcome: the lower quartile of its counts a day."""
-        rates = np.sort(self.setup.panel.counts / self.setup.panel.span)
+        rates = np.sort(self.setup.rows.counts / self.setup.rows.span)
         quartile = np.take_along_axis(rates, np.isfinite(rates).sum(axis=2, keepdims=True) // 4, 2)
         return np.nan_to_num(quartile[..., 0]).T
 
     @cached_property
     def alarm_unit(self) -> np.ndarray:
         """By region, as a column: the daily count at which the alarm is 1."""
-        panel, level = self.setup.panel, self.setup.study.options.alarm_level
+        panel, level = self.setup.rows, self.setup.study.options.alarm_level
         heads = np.ones((len(panel.regions), 1))
         if "population" in panel.dataset and (variable(panel, "population") > 0).all():
             heads = variable(panel, "population")[:, :1] / 1e6
@@ -202,7 +260,7 @@ class Inputs:
     @property
     def known_alarm(self) -> np.ndarray:
         """NaN from the day on which a region's counts no longer say."""
-        recent = variable(self.setup.panel, "recent_counts")
+        recent = variable(self.setup.rows, "recent_counts")
         day = self.grid.calendar_day - self.grid.lead
         alarm = self.grid.from_panel(recent) / self.alarm_unit
         return np.where(day < recent.shape[1], alarm, np.nan)

@@ -21,7 +21,7 @@ class Nearby:
     """
 
     def __init__(self, setup: Setup, grid: Grid) -> None:
-        panel, usual = setup.panel, delay_data(setup)
+        panel, usual = setup.rows, delay_data(setup)
         self._setup, self._grid, self._gi = setup, grid, round(float(usual["usual_gi"]))
         ahead = int(usual["usual_delay"][main_outcome(panel)]) - self._gi
         start = np.full(len(panel.regions), ahead - grid.lead)
@@ -66,7 +66,7 @@ class Nearby:
     @cached_property
     def _sizes(self) -> np.ndarray:
         """Populations; without them, the mean counts stand for the regions' sizes."""
-        panel = self._setup.panel
+        panel = self._setup.rows
         if "population" in panel.dataset and (variable(panel, "population") > 0).all():
             return variable(panel, "population")[:, 0]
         return mean_counts(panel)[main_outcome(panel)] + FEW
@@ -74,10 +74,13 @@ class Nearby:
     @cached_property
     def _weights(self) -> np.ndarray:
         """By region and neighbour. A row sums to 1, unless the region has no neighbour."""
-        panel = self._setup.panel
+        panel = self._setup.rows
         weights = np.tile(self._sizes, (len(self._sizes), 1))
         if "neighbours" in panel.dataset:
             given = panel.dataset["neighbours"].reindex(neighbour=panel.regions, fill_value=0)
             weights = given.values.astype(float)
+        group = np.arange(len(weights)) % (len(panel.groups) or 1)
+        season = self._setup.epidemics.season
+        weights = weights * (group[:, None] == group) * (season[:, None] == season)
         np.fill_diagonal(weights, 0)
         return weights / weights.sum(axis=1, keepdims=True).clip(1e-300)

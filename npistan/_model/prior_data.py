@@ -18,21 +18,25 @@ POSITIVE = {"r0", "r0_sd", "dispersion"}  # in every model
 
 def prior_data(setup: Setup) -> dict[str, Any]:
     """Everything named ``prior_...``, and the delays' probabilities."""
-    study, declared = setup.study, setup.model.program.declared("data")
-    data = {}
-    for name in dict.fromkeys(key.partition("[")[0] for key in study.priors):
-        sizes = declared[f"prior_{name}"].sizes if f"prior_{name}" in declared else ()
-        labels = _labels(setup, name, sizes)
-        rows = [_row(setup, name, _prior_of(setup, name, label)) for label in labels or [""]]
-        data[f"prior_{name}"] = np.transpose(rows) if labels else rows[0]
+    study = setup.study
+    names = dict.fromkeys(key.partition("[")[0] for key in study.priors)
+    data = {f"prior_{name}": prior_of(setup, name) for name in names}
     if not isinstance(study.priors.get("r0"), priors.Pooled):
         data |= {"prior_r0_mean": UNUSED, "prior_r0_sd": UNUSED}
     return data | delay_data(setup)
 
 
+def prior_of(setup: Setup, name: str) -> np.ndarray:
+    """One encoded prior, or a column for each element."""
+    declared = setup.model.program.declared("data").get(f"prior_{name}")
+    labels = _labels(setup, name, declared.sizes if declared else ())
+    rows = [_row(setup, name, _given(setup, name, label)) for label in labels or [""]]
+    return np.transpose(rows) if labels else rows[0]
+
+
 def _labels(setup: Setup, name: str, sizes: tuple[str, ...]) -> list[str]:
     """Those of the columns of a prior that is a matrix, which a study can set one by one."""
-    panel = setup.panel
+    panel = setup.rows
     known = {"n_npis": panel.npis, "n_outcomes": panel.outcomes, "n_regions": panel.regions}
     labels = known.get(sizes[-1], []) if len(sizes) == 2 else []
     for key in setup.study.priors.keys() - setup.model.header.priors.keys():
@@ -48,8 +52,8 @@ def _labels(setup: Setup, name: str, sizes: tuple[str, ...]) -> list[str]:
     return labels
 
 
-def _prior_of(setup: Setup, name: str, label: str) -> Any:
-    given, panel, sd = setup.study.priors, setup.panel, setup.model.header.covariate_sd
+def _given(setup: Setup, name: str, label: str) -> Any:
+    given, panel, sd = setup.study.priors, setup.rows, setup.model.header.covariate_sd
     if f"{name}[{label}]" in given:
         return given[f"{name}[{label}]"]
     if name == "alpha" and sd and label in panel.covariates:
@@ -60,7 +64,7 @@ def _prior_of(setup: Setup, name: str, label: str) -> Any:
 
 def _row(setup: Setup, name: str, prior: Any) -> np.ndarray:
     """The encoded prior, within the bounds that its parameter is declared with."""
-    n_effects = len(setup.panel.npis) - len(setup.study.options.fixed_effects)
+    n_effects = len(setup.rows.npis) - len(setup.study.options.fixed_effects)
     row = encode(prior, name in POSITIVE, max(n_effects, 1))
     fixed, own = is_fixed(row), setup.model.program.declared("parameters").get(name)
     lower, upper = declared_bounds(own) if own else (-np.inf, np.inf)
@@ -80,7 +84,7 @@ def unused_parameters(setup: Setup) -> set[str]:
     study, unused = setup.study, set()
     if not isinstance(study.priors.get("r0"), priors.Pooled):
         unused |= {"r0_mean", "r0_sd"}
-    if not any(is_uncertain(study.delay(outcome)) for outcome in setup.panel.outcomes):
+    if not any(is_uncertain(study.delay(outcome)) for outcome in setup.rows.outcomes):
         is_stretched = not all(map(is_fixed, delay_data(setup)["prior_delay_mean"].T))
         unused |= {"delay_dispersion"} if is_stretched else {"delay_mean", "delay_dispersion"}
     return unused

@@ -1,6 +1,7 @@
 """A study with its model's defaults filled in, and its panel ready for Stan."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from npistan._engine.stan.compiling import compiled
 from npistan._errors import NpistanError, listing
 from npistan._model.catalog import Model, find_model
 from npistan._model.defaults import complete
+from npistan._model.epidemics import Epidemics, fitted_cells
 from npistan._model.terms import with_terms
 from npistan._panel.bounds import with_lower_bounds
 from npistan._panel.panel import Panel, changed
@@ -31,6 +33,15 @@ class Setup:
     model: Model
     panel: Panel
     delays: dict[str, Any] | None = None
+
+    @cached_property
+    def epidemics(self) -> Epidemics:
+        return Epidemics.of(self.panel)
+
+    @property
+    def rows(self) -> Panel:
+        """The panel as the Stan program has it: with seasons, a region for each epidemic."""
+        return self.epidemics.panel
 
     @property
     def renews(self) -> bool:
@@ -112,13 +123,13 @@ def with_counts_prepared(setup: Setup) -> Setup:
         panel = with_recent_counts(panel, options.alarm_outcome, options.alarm_days)
     if setup.terms.get("testing") and setup.declares("test_demand_by_date"):
         panel = with_test_demand(panel)
+    panel = summed(panel, options.count_days)
+    if options.lower_bounds:
+        panel = with_lower_bounds(panel, options.lower_bounds)
     if setup.terms.get("neighbours"):
         delay = setup.study.delay(panel.outcomes[main_outcome(panel)])
         spare = delay.moments()[1] ** 2 - setup.study.generation_interval.moments()[1] ** 2
         panel = with_smooth_counts(panel, spare)  # pressure is itself spread over a generation
-    panel = summed(panel, options.count_days)
-    if options.lower_bounds:
-        panel = with_lower_bounds(panel, options.lower_bounds)
     return Setup(setup.study, setup.model, panel)
 
 
@@ -132,13 +143,14 @@ def for_fitting(setup: Setup) -> Setup:
             "Use the unsmoothed counts or, if they are rates, pass --rate (in a study, data.rates)."
         )
     panel = with_counts_prepared(setup).panel
-    positive = panel.counts > 0
+    positive = (panel.counts > 0) & fitted_cells(panel)
     alive = positive.sum(axis=2) > 0
     if not alive.any():
         raise NpistanError("No positive count is left to fit. Check the data and any thresholds.")
     if setup.model.header.series == "region":
-        alive = np.broadcast_to(alive.any(axis=0), alive.shape)
-    if not alive.all():
+        in_region = alive.any(axis=0).reshape(len(panel.places), -1)
+        alive = np.broadcast_to(in_region.any(axis=1).repeat(in_region.shape[1]), alive.shape)
+    if not (alive.all() or setup.terms.get("several_seasons")):  # which fit only the epidemics
         names = [f"{panel.outcomes[o]} in {panel.regions[r]}" for o, r in np.argwhere(~alive)]
         note = f"Dropped series without a positive count: {listing(names, 20)}."
         panel = changed(panel, note, counts=np.where(alive[..., None], panel.counts, np.nan))
@@ -146,6 +158,6 @@ def for_fitting(setup: Setup) -> Setup:
         panel = mask(
             panel, positive.any(axis=0).cumsum(axis=1) == 0, "before the first positive one"
         )
-    seen = ~np.isnan(panel.counts).all(axis=(1, 2))
+    seen = fitted_cells(panel).any(axis=(1, 2))
     panel = changed(panel, dataset=panel.dataset.isel(outcome=seen))
     return Setup(setup.study, setup.model, panel)

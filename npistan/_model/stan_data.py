@@ -27,8 +27,8 @@ def stan_data(setup: Setup, grid: Grid, scenario: Panel | None = None) -> dict[s
 
     ``scenario`` has other NPIs and variables than the setup's panel, and may have other days.
     """
-    panel, options, header = setup.panel, setup.study.options, setup.model.header
-    inputs = Inputs(setup, grid, scenario or panel)
+    panel, options, header = setup.rows, setup.study.options, setup.model.header
+    inputs = Inputs(setup, grid, setup.epidemics.split(scenario) if scenario else panel)
     data: dict[str, Any] = {
         "n_regions": len(panel.regions),
         "n_days": grid.n_days,
@@ -93,7 +93,7 @@ def early_days(setup: Setup, grid: Grid) -> np.ndarray:
     if not setup.model.header.early_nodes:
         return np.zeros((grid.n_series, 0))
     outcome, region, day = cells = count_cells(grid)
-    reach = np.array([sum(setup.study.delay(name).moments()) for name in setup.panel.outcomes])
+    reach = np.array([sum(setup.study.delay(name).moments()) for name in setup.rows.outcomes])
     first = np.full(grid.n_series, np.inf)
     begins = day + 1 - grid.span[cells]
     np.minimum.at(first, grid.series_of[outcome, region], begins - reach[outcome])
@@ -101,7 +101,7 @@ def early_days(setup: Setup, grid: Grid) -> np.ndarray:
 
 
 def _rates(setup: Setup, inputs: Inputs) -> dict[str, Any]:
-    options, outcomes, grid = setup.study.options, setup.panel.outcomes, inputs.grid
+    options, outcomes, grid = setup.study.options, setup.rows.outcomes, inputs.grid
     n_days = options.seed_days + grid.n_days if options.reporting_rates else 0
     rates = np.ones((len(outcomes), grid.n_series, n_days))
     for index, outcome in enumerate(outcomes):

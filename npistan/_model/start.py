@@ -70,6 +70,7 @@ def hints(setup: Setup, grid: Grid, density: Density) -> Hints:
             hints.part[place] = levels[process] + index[-1] % n_paths
             levels[process] += n_paths
         _shape(hints, place, setup, declared, rows.get(name))
+    hints.group[:] //= len(setup.panel.groups) or 1  # a region's groups depend on each other
     place = density.coordinates.get(header.with_role("r0") or "")
     if place and (hints.part > 0).any() and not hints.fixed[place].any():
         hints.part[place] = hints.part.max() + 1

@@ -91,7 +91,7 @@ def _opening(panel: Panel, study: Study) -> str:
         _comment(
             "An npistan study. Fit it with: npistan fit THIS_FILE --out results",
             "A line with no space after its # is a setting: remove the # to use it.",
-            f"The data have {len(panel.regions)} regions, from {panel.dates[0]:%Y-%m-%d} to "
+            f"The data have {len(panel.places)} regions, from {panel.dates[0]:%Y-%m-%d} to "
             f"{panel.dates[-1]:%Y-%m-%d}, with {' and '.join(panel.outcomes)}.",
             f"NPIs: {listing(panel.npis, 60) or 'none. A fit needs some: set interventions'}.",
             *(f"Note: {note}" for note in panel.notes),
@@ -121,7 +121,7 @@ def _data(data: Data, panel: Panel, folder: Path) -> str:
         given["per_file"] = {_file_key(key, data): own for key, own in data.per_file.items()}
     tables = {key: given.pop(key) for key in list(given) if isinstance(given[key], dict)}
     shown = data.model_dump() | {
-        "regions": panel.regions[:3],
+        "regions": panel.places[:3],
         "start": panel.dates[0].date(),
         "end": panel.dates[-1].date(),
         "npis": panel.npis,

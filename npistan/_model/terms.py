@@ -8,6 +8,7 @@ from npistan._errors import NpistanError, listing
 from npistan._model.header import Header, Term
 from npistan._panel.panel import Panel, changed
 from npistan._panel.preprocess import require, variable
+from npistan._panel.seasons import season_labels, seasons_note, seasons_of, without_seasons
 from npistan._source.study import Study
 from npistan._study.delay_maths import shape_priors
 from npistan._study.diseases import find_disease
@@ -19,6 +20,16 @@ POSITIVE = ("population", "tests")
 def with_terms(study: Study, header: Header, panel: Panel) -> tuple[Study, Panel]:
     """The study with every term switched on or off, and the panel with a note that says which."""
     options = study.options
+    if panel.groups and not ("groups" in header.terms and options.terms.get("groups", True)):
+        raise NpistanError(
+            f"These data have groups ({listing(panel.groups)}), which {study.model} cannot take"
+            f"{' with its term groups off' * ('groups' in header.terms)}. Use the model general, "
+            "add the groups up with --duplicates sum, or choose one with --select."
+        )
+    if "several_seasons" not in header.terms or not seasons_of(study, panel):
+        panel = without_seasons(panel)
+    else:
+        panel = changed(panel, seasons_note(panel))
     if not header.terms:
         return study, panel
     require("term in options.terms", options.terms, list(header.terms))
@@ -34,8 +45,8 @@ def with_terms(study: Study, header: Header, panel: Panel) -> tuple[Study, Panel
                 )
             lacking |= {name: absent} if term.on and name not in options.terms else {}
         is_on = term.on or (name == "delay_shapes" and _doubts_shapes(study, panel))
-        is_on = is_on and not terms.get(term.unless or "")
         is_asked = name in options.terms or name in panel.dataset  # as by a table of neighbours
+        is_on = is_on and (is_asked or not any(map(terms.get, term.unless)))
         if is_on and not (absent or is_asked) and _switches_early(panel, term):
             is_on, early[name] = False, term.early_days
         terms[name] = not absent and options.terms.get(name, is_on)
@@ -77,7 +88,11 @@ def _lacks(term: Term, study: Study, panel: Panel, earlier: dict[str, bool]) -> 
         return f"options.{term.needs_option}"
     if len(panel.outcomes) < term.needs_outcomes:
         return f"{term.needs_outcomes} outcomes"
-    if len(panel.regions) < term.needs_regions:
+    if term.needs_data == "groups" and not panel.groups:
+        return "a column group"
+    if term.needs_data == "seasons" and not season_labels(panel):
+        return "a seasonal disease, or preprocess.season_start, and two epidemics"
+    if len(panel.places) < term.needs_regions:
         return f"{term.needs_regions} regions"
     return None if earlier.get(term.needs_term or "", True) else term.needs_term
 
@@ -88,7 +103,9 @@ def _switches_early(panel: Panel, term: Term) -> bool:
     sizes = np.abs(np.diff(measures, axis=1, prepend=measures[:, :1])).sum(axis=2)
     first = (~np.isnan(panel.counts)).any(axis=0).argmax(axis=1)
     is_early = np.arange(len(panel.dates)) < first[:, None] + term.early_days
-    return bool(term.early_days and 2 * sizes[is_early].sum() > sizes.sum())
+    return bool(
+        term.early_days and not season_labels(panel) and 2 * sizes[is_early].sum() > sizes.sum()
+    )
 
 
 def _doubts_shapes(study: Study, panel: Panel) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from npistan._model.count_data import count_cells, days_covered
-from npistan._model.grid import Grid
+from npistan._model.grid import Grid, on_panel
 from npistan._model.setup import Setup
 
 MOST_ODD = 0.5  # the share of series with broken weeks, beyond which all are summed from days
@@ -13,7 +13,7 @@ MOST_ODD = 0.5  # the share of series with broken weeks, beyond which all are su
 
 def weekly_data(setup: Setup, grid: Grid, data: dict[str, Any]) -> dict[str, Any]:
     """Rows are the series under each outcome in turn. ``data`` holds the counts' own."""
-    outcomes, n_series, n_weeks = setup.panel.outcomes, grid.n_series, grid.n_weeks
+    outcomes, n_series, n_weeks = setup.rows.outcomes, grid.n_series, grid.n_weeks
     outcome, region, day = cells = count_cells(grid)
     span, row = grid.span[cells], outcome * n_series + grid.series_of[outcome, region]
     week = ((day - span // 2 - grid.lead) // 7).clip(0)
@@ -67,7 +67,7 @@ def _odd_counts(
 
 def _lower_bounds(setup: Setup, grid: Grid, row_dispersion: np.ndarray) -> dict[str, Any]:
     """Those up to a series' last count. After it nothing is sampled, so they could say nothing."""
-    panel = setup.panel
+    panel = setup.rows
     bounds = np.zeros(panel.counts.shape)
     if setup.study.options.lower_bounds:
         bounds[:] = [panel.dataset[f"{outcome}_bound"].values for outcome in panel.outcomes]
@@ -87,12 +87,12 @@ def _lower_bounds(setup: Setup, grid: Grid, row_dispersion: np.ndarray) -> dict[
 
 def _complete(setup: Setup, grid: Grid) -> np.ndarray:
     """Each count's mean share reported by the data's last day. Predictions are of whole counts."""
-    outcome, region, day = cells = count_cells(grid)
+    outcome, _, day = cells = count_cells(grid)
     share, span = np.ones(len(day)), grid.span[cells]
     if not grid.centred:
         return share
-    age = len(setup.panel.dates) - 1 - (day - grid.lead + grid.offset[region])
-    for index, name in enumerate(setup.panel.outcomes):
+    age = len(setup.panel.dates) - 1 - on_panel(setup, grid, cells)[2]
+    for index, name in enumerate(setup.rows.outcomes):
         if delay := setup.study.options.reporting_delays.get(name):
             reported = np.ones(len(setup.panel.dates) + 1)
             below = delay.probabilities().cumsum()[: len(reported)]

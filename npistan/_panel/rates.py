@@ -23,6 +23,17 @@ def mean_counts(panel: Panel) -> np.ndarray:
     return np.nansum(panel.counts, axis=2) / days.clip(1)
 
 
+def daily_rates(panel: Panel) -> np.ndarray:
+    """By outcome, region and day: each count spread over its days; NaN where there is none."""
+    rates, day = np.full(panel.counts.shape, np.nan), np.arange(len(panel.dates))
+    for at in map(tuple, np.argwhere(~np.isnan(panel.counts).all(axis=2))):
+        counts, span = panel.counts[at], panel.span[at]
+        ends = np.flatnonzero(~np.isnan(counts))
+        which = _covering(ends, span, day)
+        rates[at] = np.where(which >= 0, (counts.clip(0) / span)[ends[which]], np.nan)
+    return rates
+
+
 def with_smooth_counts(panel: Panel, delay_variance: float) -> Panel:
     """With ``smooth_counts``: the main outcome's daily rate, as if its delay did not vary.
 
@@ -42,6 +53,8 @@ def with_smooth_counts(panel: Panel, delay_variance: float) -> Panel:
             variance = delay_variance + np.median(span[ends]) ** 2 / 4
             rates *= np.exp((-variance / 2 * (slope**2 + bend)).clip(-1, 0.5))
             own[:] = np.where(_covering(ends, span, day) >= 0, rates, np.nan)
+    if "in_epidemic" in panel.dataset.coords:
+        smooth = (smooth - panel.dataset["baseline"].values[index]).clip(0)
     return changed(panel, dataset=panel.dataset.assign(smooth_counts=(("region", "date"), smooth)))
 
 

@@ -14,6 +14,7 @@ from npistan._errors import NpistanError, listing
 from npistan._panel.holdout import hidden_from
 from npistan._panel.panel import BY_REGION, Panel, changed
 from npistan._panel.preprocess import mask, preprocess, require
+from npistan._panel.seasons import with_seasons
 from npistan._study.data import Data
 from npistan._study.preprocess import Preprocess
 from npistan._study.study import StudySettings
@@ -58,7 +59,7 @@ def split_panel(study: StudySettings) -> tuple[Panel, np.ndarray]:
     def apply(steps: Preprocess) -> Panel:
         return preprocess(raw, steps, study.npis, study.outcomes, study.data.negatives)
 
-    whole = apply(steps)
+    whole = with_seasons(apply(steps), steps, study.disease)
     uncut = whole
     if steps.holdout.regions:
         uncut = apply(steps.replace(cuts={}, skip_first={}, skip_last={}))

@@ -26,6 +26,7 @@ class Disease(Settings):
     incubation: _Delay | None = None
     from_onset: dict[str, _Delay] = Field(default_factory=dict)
     caveat: str = ""
+    seasonal: bool = False  # whether it returns every year
 
     def from_infection(self) -> dict[str, Any]:
         """The delay to each outcome that has a source.

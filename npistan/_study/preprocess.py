@@ -3,7 +3,14 @@
 import datetime
 from typing import Literal, Self
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    field_validator,
+)
 from pydantic import model_validator as validator
 
 from npistan._settings import Settings
@@ -33,10 +40,12 @@ class Holdout(Settings):
     """Counts that are hidden from the fit, to be predicted.
 
     In ``regions``, each outcome keeps its first ``keep`` positive counts. ``last_days`` hides the
-    end of every series' observed window.
+    end of every series' observed window. Where the data have several seasons, the epidemics in
+    ``regions`` and in ``seasons`` keep their rise and ``keep`` days more.
     """
 
     regions: tuple[str, ...] = ()
+    seasons: tuple[str, ...] = ()
     keep: NonNegativeInt = 14
     last_days: NonNegativeInt = 0
 
@@ -72,6 +81,11 @@ class Preprocess(Settings):
         Adds the NPI ``any_npi``, in force when any of these is.
     recode
         ``"order"`` replaces the NPIs by "at least 1 is active", "at least 2", and so on.
+    season_start
+        The month and day on which each season begins, such as ``"08-01"``; or ``"auto"`` for the
+        yearly low of the counts, which is the default for a seasonal disease.
+    leave_out_seasons
+        The seasons whose counts are left out, such as ``"2009/10"``.
     holdout
         See :class:`Holdout`.
     """
@@ -91,4 +105,16 @@ class Preprocess(Settings):
     leave_out: tuple[str, ...] = ()
     any_npi: tuple[str, ...] = ()
     recode: Literal["order"] | None = None
+    season_start: str | None = None
+    leave_out_seasons: tuple[str, ...] = ()
     holdout: Holdout = Holdout()
+
+    @field_validator("season_start")
+    @classmethod
+    def _month_and_day(cls, text: str | None) -> str | None:
+        try:
+            if text in (None, "auto"):
+                return text
+            return f"{datetime.datetime.strptime(f'2001-{text}', '%Y-%m-%d'):%m-%d}"
+        except ValueError:
+            raise ValueError('give a month and day, such as "08-01", or "auto".') from None

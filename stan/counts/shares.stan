@@ -15,6 +15,12 @@ data {
   matrix[6, n_outcomes] prior_outcome_share;
   vector[6] prior_share_sd;
 }
+transformed data {
+  array[n_days] int day_week;
+  for (t in 1 : n_days) {
+    day_week[t] = max(t - n_lead_days - 1, 0) %/% 7 + 1;
+  }
+}
 parameters {
   vector<lower=0>[n_outcomes] outcome_share; //: role = "share"
   real<lower=0> share_sd; //: role = "share_sd"

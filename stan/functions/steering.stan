@@ -93,6 +93,11 @@ vector plain_renewal(vector past, vector r, vector w, vector exposure, vector ar
   return tail(infections, rows(r));
 }
 
+/** `mixing` times each run of `x` that holds the groups of one region. */
+vector across_groups(matrix mixing, vector x) {
+  return to_vector(mixing * to_matrix(x, rows(mixing), rows(x) %/% rows(mixing)));
+}
+
 /**
  * `plain_renewal` for all series at once, with the shifts that `nodes` imply.
  *
@@ -104,17 +109,21 @@ vector plain_renewal(vector past, vector r, vector w, vector exposure, vector ar
  * @param exposure, imports By series and day; or without columns
  * @param population Empty if susceptibles do not run out
  * @param lost Empty, or the share of the immune who become susceptible each day
+ * @param mixing Empty; or by group, the weight of each group's pressure per head
+ * @param heads With `mixing` and without `population`, the size of each series
  * @return Side by side: infections by day, from day edges[1]; each step's shift, and the size at
  *   its start
  */
-matrix steered_renewal(matrix past, matrix log_r, matrix nodes, vector w, data array[] int edges,
-                       data int centred, vector step_variance, real chance_variance,
-                       matrix exposure, matrix imports, data vector population, vector lost) {
+matrix steered_group_renewal(matrix past, matrix log_r, matrix nodes, vector w, data array[] int edges,
+                             data int centred, vector step_variance, real chance_variance,
+                             matrix exposure, matrix imports, vector population, vector lost,
+                             matrix mixing, data vector heads) {
   int n = rows(past);
   int n_lags = rows(w);
   int n_steps = size(edges) - 1;
   int n_days = edges[n_steps + 1] - edges[1];
   int depletes = rows(population) > 0;
+  int mixes = rows(mixing) > 0;
   int longest = edges[2] - edges[1];
   vector[n_lags + longest] backwards = append_row(rep_vector(0, longest), reverse(w));
   matrix[n_lags, longest + 1] ahead;
@@ -123,7 +132,7 @@ matrix steered_renewal(matrix past, matrix log_r, matrix nodes, vector w, data a
   vector[n * n_steps] aims = to_vector(nodes);
   vector[n * cols(log_r)] r = exp(to_vector(log_r));
   // Where susceptibles run out, infections are counted as the change in their share.
-  vector[n] unit = depletes ? -population : rep_vector(1, n);
+  vector[n] unit = depletes ? -population : (mixes ? heads : rep_vector(1, n));
   vector[n * cols(imports)] arriving = to_vector(imports ./ rep_matrix(unit, cols(imports)));
   vector[n * cols(exposure)] exposed = to_vector(exposure ./ rep_matrix(unit, cols(exposure)));
   vector[n * (n_lags + n_days)] x = append_row(to_vector(past ./ rep_matrix(unit, n_lags)),
@@ -142,6 +151,9 @@ matrix steered_renewal(matrix past, matrix log_r, matrix nodes, vector w, data a
     // What the days before the step give: pressure on each of its days, and then the size.
     vector[n * (longest + 1)] before = to_vector(to_matrix(segment(x, first - n * n_lags, n * n_lags), n, n_lags)
                                                  * ahead);
+    if (mixes) {
+      before = across_groups(mixing, before);
+    }
     vector[n] now = tail(before, n);
     vector[n] shift = segment(aims, step, n);
     vector[n * length] gain;
@@ -152,7 +164,7 @@ matrix steered_renewal(matrix past, matrix log_r, matrix nodes, vector w, data a
     if (cols(exposure) > 0) {
       now += length / gi * segment(exposed, n * (edges[k] - 1 + length %/% 2) + 1, n);
     }
-    if (depletes) {
+    if (depletes || mixes) {
       now = now .* unit;
     }
     if (centred) {
@@ -178,8 +190,8 @@ matrix steered_renewal(matrix past, matrix log_r, matrix nodes, vector w, data a
     for (done in 0 : (length - 1)) {
       vector[n] infected = segment(force, n * done + 1, n);
       if (done > 0) {
-        infected += segment(gain, n * done + 1, n)
-                    .* (to_matrix(segment(x, first, n * done), n, done) * tail(backwards, done));
+        vector[n] recent = to_matrix(segment(x, first, n * done), n, done) * tail(backwards, done);
+        infected += segment(gain, n * done + 1, n) .* (mixes ? across_groups(mixing, recent) : recent);
       }
       if (depletes) {
         infected = share .* expm1(infected);
@@ -191,14 +203,22 @@ matrix steered_renewal(matrix past, matrix log_r, matrix nodes, vector w, data a
       x[(first + n * done) : (first + n * done + n - 1)] = infected;
     }
   }
-  if (depletes) {
+  if (depletes || mixes) {
     x = x .* to_vector(rep_matrix(unit, n_lags + n_days));
   }
   return to_matrix(append_row(tail(x, n * n_days), append_row(shifts, sizes)), n, n_days + 2 * n_steps);
 }
 
+/** `steered_group_renewal` for series that do not infect each other. */
+matrix steered_renewal(matrix past, matrix log_r, matrix nodes, vector w, data array[] int edges,
+                       data int centred, vector step_variance, real chance_variance,
+                       matrix exposure, matrix imports, vector population, vector lost) {
+  return steered_group_renewal(past, log_r, nodes, w, edges, centred, step_variance, chance_variance,
+                               exposure, imports, population, lost, rep_matrix(0, 0, 0), rep_vector(0, 0));
+}
+
 /** The susceptible share at the start of each day. The arguments are as for `steered_renewal`. */
-matrix susceptible_after(matrix infections, data vector population, vector lost) {
+matrix susceptible_after(matrix infections, vector population, vector lost) {
   int n = rows(infections);
   int n_days = cols(infections);
   vector[n * n_days] infected = to_vector(infections);

@@ -96,6 +96,12 @@ matrix on_calendar(data matrix calendar_basis, data array[,] int calendar_day, v
   return to_matrix(path[to_array_1d(calendar_day)], size(calendar_day[1]), size(calendar_day))';
 }
 
+/** Each row of `x` as the mean of its region's groups, which are `n_groups` rows on end. */
+matrix group_means(matrix x, data int n_groups) {
+  return to_matrix(to_vector(rep_matrix(1.0 / n_groups, n_groups, n_groups)
+                             * to_matrix(to_vector(x), n_groups, num_elements(x) %/% n_groups)), rows(x), cols(x));
+}
+
 /** A strain that is `advantage` more transmissible causes `share` of the infections. */
 matrix strains(data matrix share, real advantage) {
   return log1p(advantage * share);

@@ -5,7 +5,8 @@
 //
 // `plain_renewal` is this as a loop, and `steered_renewal` the same with a fast gradient. A region
 // begins `lead_in` days before its first count. Before that stand `seed_days` of seeds, which grow as
-// the first day's R implies. `noise` is each shift in standard deviations.
+// the first day's R implies. `noise` is each shift in standard deviations. A region's groups soon
+// forget their seeds, so these are the same per head, at the mean of the groups' `log_seed`.
 //
 // The means of the generation interval and the delays are learned. Weekly counts say little of their
 // shapes, which any misfit drags far, so these are learned only with the term delay_shapes.
@@ -16,6 +17,7 @@
 //! infections.options.seed_days = 42
 //! infections.terms.delay_shapes = { on = false }
 //! infections.priors.log_seed = { family = "normal", mean = 2, sd = 4 }
+#include infections/contacts.stan
 data {
   matrix[n_series, n_nodes] node_fade; // ends an epidemic after its counts, lest it use everyone up
   vector[6] prior_log_seed;
@@ -33,10 +35,16 @@ transformed parameters {
     #include shared/generation.stan
     int n_steps = n_nodes - 1;
     matrix[n_series, n_nodes] nodes = to_matrix(latent[latent_at], n_series, n_nodes) - node_fade;
-    matrix[n_series, n_seed_days] seeds = growing_seeds(nodes[ : , 1], log_local_r[ : , 1] / mean_lag(w), n_seed_days);
-    matrix[n_series, n_days + 2 * n_steps] steered = steered_renewal(
+    matrix[n_series, 2] start = append_col(nodes[ : , 1], log_local_r[ : , 1] / mean_lag(w)); // level and growth
+    if (has_mixed_groups) {
+      start = group_means(start - append_col(log(series_size), rep_vector(0, n_series)), n_groups);
+      start[ : , 1] += log(series_size);
+    }
+    matrix[n_series, n_seed_days] seeds = growing_seeds(start[ : , 1], start[ : , 2], n_seed_days);
+    matrix[n_series, n_days + 2 * n_steps] steered = steered_group_renewal(
       last_days(seeds, rows(w)), log_local_r, days(nodes, 2, n_nodes), w, step_edges, centred,
-      to_vector(step_variance), chance_variance, exposure, arriving, series_population, inv(immunity_days));
+      to_vector(step_variance), chance_variance, exposure, arriving, at_risk, inv(immunity_days),
+      next_generation, series_size);
     vector[n_series * n_steps] sizes = tail(to_vector(steered), n_series * n_steps);
     vector[n_series * n_steps] v = shift_variance(sizes, to_vector(step_variance), chance_variance);
     log_seed = nodes[ : , 1];
@@ -52,7 +60,7 @@ model {
 }
 generated quantities {
   matrix[n_series, n_days] immunity_term = log(susceptible_after(days(infections, n_seed_days + 1, n_seed_days + n_days),
-                                                                 series_population, inv(immunity_days)));
+                                                                 at_risk, inv(immunity_days)));
   matrix[n_series, n_days] chance_term = append_col(log_seed, shifts)[ : , day_node];
   matrix[n_series, n_days] R = exp(log_r[series_region,  : ] + immunity_term);
 }

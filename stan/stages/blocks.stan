@@ -11,6 +11,9 @@ data {
   int n_dates; // of the side table; see functions/dates.stan
   array[n_regions, n_days] int date_of_day;
   int n_lead_days; // before a region's first count
+  // With seasons or groups, each group of each region in each season is one of the model's regions.
+  int in_seasons, n_seasons, n_groups;
+  array[n_regions] int region_season, region_group;
 }
 parameters {
   #include shared/parameters.stan

@@ -1,8 +1,8 @@
 // Some counts are not the epidemic's. `background` is their number a day in a typical region, and a
 // region has them in proportion to its counts in quiet weeks. Its lowest count would not do: a
 // background in proportion to that would fit it by design. It cannot be told from the imports that
-// an NPI leaves, so it is off beside the term travel.
-//! counts.terms.background = { simulated = false, unless = "travel" }
+// an NPI leaves, so it is off beside the term travel. Seasons have yearly-background.stan.
+//! counts.terms.background = { simulated = false, unless = ["travel", "several_seasons"] }
 //! counts.priors.background = { family = "lognormal", mean = 0.092, sd = 0.27 }
 data {
   int has_background;

@@ -1,7 +1,8 @@
 // People cut their contacts as reported counts rise. log R falls by the sum over j of
 // response[j] * alarm / (alarm + h[j]), for h = 1/4, 1 and 4. The alarm is the mean count of the
-// `alarm_days` before, over options.alarm_level.
-//! transmission.terms.behaviour = { r_term = "behaviour_term", simulated = false }
+// `alarm_days` before, over options.alarm_level, and a region's groups share the mean of theirs.
+// Seasonal epidemics raise little alarm, and it could not be told from their immunity.
+//! transmission.terms.behaviour = { r_term = "behaviour_term", simulated = false, unless = ["several_seasons"] }
 //! transmission.options.alarm_days = 7
 //! transmission.priors.response = { family = "normal", mean = 0, sd = 0.2 }
 data {
@@ -17,7 +18,8 @@ parameters {
 transformed parameters {
   matrix[n_regions, n_days] behaviour_term = rep_matrix(0, n_regions, n_days);
   if (has_behaviour) {
-    behaviour_term = behaviour(n_fed_days > 0 ? fed_alarm : alarm, response);
+    matrix[n_regions, n_days] heard = n_fed_days > 0 ? fed_alarm : alarm;
+    behaviour_term = behaviour(n_groups > 1 ? group_means(heard, n_groups) : heard, response);
     log_r += behaviour_term;
   }
 }

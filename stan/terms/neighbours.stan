@@ -6,8 +6,9 @@
 // The neighbours' smoothed counts stand in for their infections, as in the package hhh4, which keeps
 // the regions apart for the sampler. They are taken to be reported like the region's own. Exposure to a
 // neighbour without a count at the time is taken to be local. In a scenario or a forecast, `nearby`
-// follows the neighbours' infections in that run.
-//! infections.terms.neighbours = { needs_regions = 2, simulated = false, early_days = 35 }
+// follows the neighbours' infections in that run. With several seasons, an epidemic is fitted only once
+// it is large, so the term is off unless the neighbours are named.
+//! infections.terms.neighbours = { needs_regions = 2, simulated = false, early_days = 35, unless = ["several_seasons"] }
 //! infections.priors.mixing = { family = "lognormal", mean = 0.04, sd = 0.12 }
 //! infections.learned.mixing = "the share of a region's exposure that is to other regions"
 //! infections.learned.from_neighbours = "the share of a region's infections that other regions caused"
@@ -25,10 +26,6 @@ transformed data {
     = rep_matrix(1 - falling_basis(n_days, [n_lead_days + opening_days]', [opening_days]')[1], n_series);
   matrix[n_series, n_days] open_weight = is_open .* nearby_weight[series_region,  : ];
   matrix[n_series, n_days] open_nearby = is_open .* nearby[series_region,  : ];
-  array[n_days] int day_week;
-  for (t in 1 : n_days) {
-    day_week[t] = max(t - n_lead_days - 1, 0) %/% 7 + 1;
-  }
 }
 parameters {
   vector<lower=0, upper=1>[has_neighbours] mixing; //: nuisance = true, power = 0.5

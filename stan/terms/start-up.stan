@@ -1,6 +1,6 @@
 // Reporting changes fastest as it starts. Each outcome's log share has departures that all regions
 // share, and each region's counts have further scatter. Both fade in a straight line.
-//! counts.terms.start_up = { simulated = false }
+//! counts.terms.start_up = { simulated = false, unless = ["several_seasons"] }
 //! counts.priors.start_up = { family = "normal", mean = 0, sd = 1 }
 //! counts.priors.start_up_sd = { family = "lognormal", mean = 0.25, sd = 0.33 }
 data {

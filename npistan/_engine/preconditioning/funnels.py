@@ -90,7 +90,7 @@ class SharedFunnel:
 
     @classmethod
     def of(cls, processes: list[slice], x: np.ndarray, cross: np.ndarray) -> "SharedFunnel":
-        """As ``Funnels.of``, for the first scale that is found. It has no axes until it is fitted."""
+        """As ``Funnels.of``, for the first scale that is found. It has no axes yet."""
         found = [(at, *own) for at in processes for own in _scale_of(x[at], cross[at])]
         found, none = [own for own in found if own[1] == found[0][1]], cls.none(cross.shape[1])
         if not found:

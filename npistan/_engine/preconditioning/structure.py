@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-MAX_HYPERPARAMETERS = 300
+MAX_HYPERPARAMETERS = 1500
 AXES_PER_SPREAD = 8  # principal axes of a process that share one spread, at most
 
 

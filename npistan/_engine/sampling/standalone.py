@@ -47,7 +47,9 @@ class Tuned(Chains):
         program, wrapped = self._density.program, framed.framed_program(self._density.program)
         carried = {own.name: own for own in framed.split_parameters(program)[0]}
         needed = {*carried, *re.findall(r"\w+", output.value)}
-        body = _until_assigned(rebuilding.without_density(wrapped.blocks["model"], {}), needed)
+        later = framed.CONSTRAINED.sub(r"\1 ", program.blocks.get("generated quantities", ""))
+        body = rebuilding.without_density(wrapped.blocks["model"], {}) + later
+        body = _until_assigned(body, needed)
         for text, start, is_outermost in reversed(list(rebuilding.simple_statements(body))):
             names = Program(f"parameters {{{text};}}").declared("parameters")
             if is_outermost and (name := next((n for n in names if n in carried), None)):

@@ -9,7 +9,9 @@ from npistan._errors import NpistanError
 from npistan._fit import effects
 from npistan._fit.forward import over_spans, replay
 from npistan._fit.storage import stored_setup
+from npistan._model.epidemics import fitted_cells
 from npistan._model.prior_data import prior_data
+from npistan._panel.panel import changed
 
 LEVEL = 0.01  # of each test, shared between its comparisons
 FITTED_DRAWS = 12
@@ -22,7 +24,8 @@ class NotApplicableError(Exception):
 class Evidence:
     def __init__(self, tree: xr.DataTree) -> None:
         self.tree, self.setup = tree, stored_setup(tree)
-        self.study, self.panel = self.setup.study, self.setup.panel
+        self.study, whole = self.setup.study, self.setup.panel
+        self.panel = changed(whole, counts=np.where(fitted_cells(whole), whole.counts, np.nan))
         self.posterior = tree["posterior"].to_dataset()
         self.additive = self.setup.model.header.effects == "additive"
 

@@ -16,7 +16,7 @@ def information(evidence: Evidence, r0_spread: float) -> np.ndarray:
 
     Noise, levels and a region's own log R0, whose sd is ``r0_spread``, are integrated out.
     """
-    panel, alpha = evidence.panel, evidence.draws("alpha").mean(axis=0)
+    panel, alpha = evidence.setup.rows, evidence.draws("alpha").mean(axis=0)
     size = len(alpha) + 1
     total = np.zeros((size, size))
     interval = evidence.study.generation_interval.moments()[0]

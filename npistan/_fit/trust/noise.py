@@ -13,6 +13,7 @@ import pandas as pd
 from npistan._errors import listing
 from npistan._fit.trust.evidence import LEVEL, Evidence, NotApplicableError, critical, surprise
 from npistan._fit.trust.flags import Flag
+from npistan._model.grid import fitting_grid
 
 STRETCHES = (14, 28)  # days over which the noise is summed; also on each side of an NPI's change
 LEAST_RATIO = 1.25  # of the variance of such sums to that of independent shocks
@@ -49,7 +50,7 @@ def persistence(evidence: Evidence) -> Iterator[Flag]:
 def alignment(evidence: Evidence) -> Iterator[Flag]:
     """Noise that leans one way just before or after the changes in an NPI, or while none is on."""
     shocks, sampled, dates, regions = _shocks(evidence)
-    panel = evidence.panel
+    panel = evidence.setup.rows
     day = np.clip((dates - panel.dates[0]).days.to_numpy(), 0, len(panel.dates) - 1)
     active: np.ndarray = panel.active[:, day]
     shares = [at for at, npi in enumerate(panel.npis) if npi not in panel.covariates]
@@ -93,7 +94,7 @@ def _remedy(evidence: Evidence) -> str:
     return f"Add what is missing as a covariate, fit a shorter period{other}."
 
 
-def _shocks(evidence: Evidence) -> tuple[np.ndarray, np.ndarray, pd.DatetimeIndex, list[int]]:
+def _shocks(evidence: Evidence) -> tuple[np.ndarray, np.ndarray, pd.DatetimeIndex, np.ndarray]:
     """Shocks by draw, series and day, with a mean square of 1; which were sampled; the dates; and
     each series' region."""
     if evidence.setup.model.header.noise == "none":
@@ -107,11 +108,5 @@ def _shocks(evidence: Evidence) -> tuple[np.ndarray, np.ndarray, pd.DatetimeInde
         raise NotApplicableError("It needs at least 20 daily draws.")
     shocks = np.nan_to_num(noise.values)
     shocks /= np.sqrt(np.einsum("dst,dst->d", shocks, shocks) / sampled.sum())[:, None, None]
-    return shocks, sampled, pd.DatetimeIndex(noise["date"].values), _series_regions(evidence)
-
-
-def _series_regions(evidence: Evidence) -> list[int]:
-    """A series is a region with counts, or an outcome in one."""
-    present = ~np.isnan(evidence.panel.counts).all(axis=2)
-    by_region = evidence.setup.model.header.series == "region"
-    return np.nonzero(present.any(axis=0) if by_region else present)[-1].tolist()
+    regions = fitting_grid(evidence.setup).series_region
+    return shocks, sampled, pd.DatetimeIndex(noise["date"].values), regions
