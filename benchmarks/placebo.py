@@ -15,7 +15,7 @@ from pathlib import Path
 import pandas as pd
 
 import npistan
-from npistan._checks.placebos import with_placebos
+from npistan._checks.evidence.placebos import with_placebos
 from npistan._checks.suite import base_study
 from npistan._cli.options import study_from
 from npistan._output import write_text
@@ -24,7 +24,7 @@ from npistan._output import write_text
 def estimates(study: npistan.Study, each: int, number: int) -> pd.DataFrame:
     began, (invented, names) = time.process_time(), with_placebos(study, each, number)
     fit = npistan.fit(invented, cores=1, daily_draws=0)
-    table = fit.effects().loc[names, ["median", "lower95", "upper95"]]
+    table = fit.effects().loc[list(names), ["median", "lower95", "upper95"]]
     return table.assign(fit=number, converged=fit.converged, cpu=time.process_time() - began)
 
 

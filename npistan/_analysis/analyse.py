@@ -7,18 +7,23 @@ from typing import Any
 from npistan._analysis.finishing import collected, finish
 from npistan._analysis.planning import plan_analysis
 from npistan._analysis.study_file import keep_study_file, write_study
+from npistan._checks.analysis_dataset import STRICTEST
 from npistan._checks.analysis_result import Analysis
 from npistan._checks.beginning import begin, require_folder
 from npistan._checks.plans import Folder
+from npistan._checks.sensitivity import PUBLISHED
 from npistan._checks.suite import base_study, run_plans
 from npistan._errors import NpistanError
 from npistan._model.defaults import leaving_for
 from npistan._model.notes import setup_notes
 from npistan._model.setup import for_fitting, set_up
+from npistan._panel.panel import Panel
+from npistan._panel.preprocess import require
 from npistan._panel.warnings import design_warnings
 from npistan._runner.settings import Runner
 from npistan._source.resolve import as_study
 from npistan._source.study import Study
+from npistan._study.labels import ordinal_levels
 from npistan._study.study import DEFAULT_MODEL
 
 REFITS = 6
@@ -34,7 +39,7 @@ def analyse(
     runner: Runner | None = None,
     **changes: Any,
 ) -> Analysis:
-    """Fit a study, check each effect in about 25 further fits, judge it, and write the report.
+    """Fit a study, check each effect in about a dozen further fits, judge it, and write the report.
 
     Parameters
     ----------
@@ -48,7 +53,7 @@ def analyse(
         fitted or written, and the result only lists its conditions.
     refits
         How many checks whose approximation fails get a short exact fit; by default 6. The others
-        are not counted.
+        are not counted. If the approximation disagrees with the exact main fit, all get one.
     daily_table
         Also write :meth:`Fit.daily` of the main fit.
     runner
@@ -62,7 +67,7 @@ def analyse(
     Examples
     --------
     >>> len(analyse("example", None, disease="covid-19").conditions())
-    25
+    13
     """
     given = _chosen(as_study(source, **changes), model_is_given=bool(changes.get("model")))
     if refits is not None and refits < 0:
@@ -78,6 +83,7 @@ def analyse(
             "Additive effects are positive by construction, so none could fail its checks. "
             "Choose another model."
         )
+    _require_labels(study, setup.panel)
     for note in (*setup.panel.notes, *setup_notes(study, setup), *design_warnings(setup.panel)):
         log.warning("%s", note)
     settings = {"refits": REFITS if refits is None else refits, "daily_table": daily_table}
@@ -93,13 +99,18 @@ def analyse(
     return finish(plan, folder, runner)
 
 
+def _require_labels(study: Study, panel: Panel) -> None:
+    known = [*study.effects, *panel.npis, *ordinal_levels(panel.npis), *panel.groups, STRICTEST]
+    require("name in labels:", study.labels, list(dict.fromkeys(known)))
+
+
 def _chosen(study: Study, model_is_given: bool) -> Study:
     """With the model and the grid of an analysis, where the study leaves them open."""
+    is_open = not {"grid", "analyses"} & study.checks.model_fields_set
     if study.model == "default" and not model_is_given:
+        is_open |= study.checks.grid in PUBLISHED  # those are for the published models
         log.warning(
             "Fitting the model %s. For the study's own, pass --model default.", DEFAULT_MODEL
         )
         study = study.change(**leaving_for(study, DEFAULT_MODEL))
-    if not {"grid", "analyses"} & study.checks.model_fields_set:
-        study = study.change(checks={"grid": "short"})
-    return study
+    return study.change(checks={"grid": "brief", "analyses": None}) if is_open else study

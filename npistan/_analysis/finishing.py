@@ -4,9 +4,13 @@ import json
 import logging
 from pathlib import Path
 
-from npistan._checks import analysis_result as kinds
+import pandas as pd
+
+from npistan._analysis.methods import methods_text
+from npistan._checks import analysis_dataset as kinds
 from npistan._checks.analysis_result import Analysis
 from npistan._checks.design_result import DesignCheck
+from npistan._checks.evidence.agreement import disagreement
 from npistan._checks.jobs import Condition, restored, store, stored_job
 from npistan._checks.plans import Plan, plan_path, progress
 from npistan._checks.result import Result
@@ -15,7 +19,9 @@ from npistan._checks.suite import SCREEN, run_plans
 from npistan._checks.validation_result import Validation
 from npistan._errors import NpistanError
 from npistan._fit.folder import results, save_folder
+from npistan._fit.folder.stored import read_dataset
 from npistan._fit.result import load
+from npistan._interpret.averted import averted
 from npistan._regression.ensemble import regress
 from npistan._report.report import report
 from npistan._runner.folder import FINISHED, Task, locked, read_record, write_record
@@ -26,10 +32,11 @@ from npistan._source.study import Study
 SUITES: dict[type[Result], tuple[str, ...]] = {
     Validation: (kinds.HOLDOUT,),
     Sensitivity: (kinds.MAIN, kinds.SENSITIVITY, kinds.ONE_OUTCOME),
-    DesignCheck: (kinds.DESIGN,),
+    DesignCheck: (kinds.DESIGN,),  # in stored plans
 }
 # A set number of draws rules out restarts and longer runs, so no check can hold up the report.
 REFIT, REFIT_DRAWS = SCREEN | {"approximate": False}, 300
+AVERTED_DRAWS = 50
 log = logging.getLogger("npistan")
 
 
@@ -70,18 +77,33 @@ def _refits_only(plan: Plan) -> Plan:
 
 
 def _with_refits(plan: Plan, folder: Path) -> Plan:
-    """Short exact fits take the place of the first approximate checks that are of no use."""
+    """Short exact fits take the place of approximate checks that are of no use.
+
+    Those are the first that failed; or all, if the approximation of the main fit is off.
+    """
     table, rows = progress(plan, folder), list(plan["conditions"])
-    failed = table["approximate"] & (table["state"] != "done") & (table["check"] != kinds.MAIN)
-    chosen = table.index[failed][: plan["settings"]["refits"] - table["refitted"].sum()]
+    rough = table["approximate"] & ~table["check"].isin([kinds.MAIN, kinds.APPROXIMATION])
+    failed = rough & (table["state"] != "done")
+    chosen = table.index[failed][: max(plan["settings"]["refits"] - table["refitted"].sum(), 0)]
     if len(chosen):
         log.info("Approximations that failed: %d. Refitting %d exactly.", failed.sum(), len(chosen))
+    if rough.any() and (why := _disagreement(table, folder)):
+        log.warning("%s", why)
+        chosen = table.index[rough]
     for at in chosen:
         study = stored_job(Task.within(folder, rows[at]["key"]).path)[0]
         sampler = REFIT | {"draws": study.sampler.draws or REFIT_DRAWS}
-        exact = Condition("", study.change(sampler=sampler), short=True)
-        rows[at] = rows[at] | {"approximate": False, "refitted": True, "key": store(exact, folder)}
+        key = store(
+            Condition("", study.change(sampler=sampler), short=True), folder, rows[0]["key"]
+        )
+        rows[at] = rows[at] | {"approximate": False, "refitted": True, "key": key}
     return plan | {"conditions": rows}
+
+
+def _disagreement(table: pd.DataFrame, folder: Path) -> str:
+    pair = table[table["check"].isin([kinds.MAIN, kinds.APPROXIMATION])].query("state == 'done'")
+    paths = [Task.within(folder, key).path / "summary.nc" for key in pair["key"]]
+    return disagreement(*(kinds.ends(read_dataset(p)) for p in paths)) if len(paths) == 2 else ""
 
 
 def _written(plan: Plan, folder: Path) -> Analysis:
@@ -97,7 +119,13 @@ def _written(plan: Plan, folder: Path) -> Analysis:
     save_folder(fit, folder, plan["settings"]["daily_table"], raw_panel(study))
     result = collected(plan, folder)
     notes = [*_save_suites(plan, folder), *_save_regressions(study, result, folder)]
+    log.info("Working out what was averted.")
+    try:
+        result._keep("averted", averted(fit, draws=AVERTED_DRAWS))
+    except NpistanError as error:
+        notes.append(f"No counts averted are given. {error}")
     result.dataset.attrs["notes"] = json.dumps([*notes, *result.notes, *fit._cautions()])
+    result.dataset.attrs["methods"] = methods_text(result, fit)
     result._write(folder)
     log.info("Writing the report.")
     result.report = report(folder)

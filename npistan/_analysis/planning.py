@@ -1,27 +1,28 @@
 """The fits of an analysis, as one plan."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from npistan._checks import analysis_result as kinds
-from npistan._checks.design import design_conditions
-from npistan._checks.epidemics import NULL_EVERY
+from npistan._checks import analysis_dataset as kinds
+from npistan._checks.evidence.assumptions import assumption_studies
+from npistan._checks.evidence.events import with_event_weeks
+from npistan._checks.evidence.placebos import PLACEBOS, with_placebos, with_planted_effect
+from npistan._checks.evidence.timing import timing
 from npistan._checks.jobs import Condition, store_study
-from npistan._checks.placebos import with_placebos
 from npistan._checks.plans import Plan
 from npistan._checks.sensitivity import sensitivity_conditions
-from npistan._checks.suite import Planned, plan_row
-from npistan._checks.timing import timing
+from npistan._checks.suite import Planned, for_checks, plan_rows
 from npistan._checks.validation import holdout_conditions
 from npistan._errors import NpistanError
 from npistan._fit.approximate import is_approximate
 from npistan._source.panels import split_panel
 from npistan._source.study import Study
 
-PLACEBO_FITS, PLACEBOS_EACH = 2, 3
-SIMULATIONS = NULL_EVERY  # so that each NPI has no effect in one
+MAIN_FIT = "main fit"
 log = logging.getLogger("npistan")
 
 
@@ -30,70 +31,64 @@ def plan_analysis(study: Study, folder: Path | None, settings: dict[str, Any]) -
 
     A row's ``labels``, and the ``suites`` of the settings, are those of the suite that it is from.
     """
-    rough = (
-        study if study.sampler.approximate is False else study.change(sampler={"approximate": True})
-    )
+    rough, notes = for_checks(study), []
     (default, *varied), of_sensitivity = sensitivity_conditions(rough)
-    suites, nulls, notes = {"sensitivity": of_sensitivity}, {}, []
-    main = replace(default, name="main fit", study=study, whole=True)
-    fits = [(kinds.MAIN, main)]
+    found: dict[str, Any] = {"suites": {"sensitivity": of_sensitivity}, "nulls": {}, "path": []}
+    fits = [(kinds.MAIN, replace(default, name=MAIN_FIT, study=study, whole=True, leads=True))]
 
-    def left_out(what: str, error: NpistanError) -> None:
-        notes.append(f"Not checked: {what}. {error}")
-        log.warning("%s", notes[-1])
+    @contextmanager
+    def unless_ruled_out(what: str) -> Iterator[None]:
+        try:
+            yield
+        except NpistanError as error:
+            notes.append(f"Not checked: {what}. {error}")
+            log.warning("%s", notes[-1])
 
-    try:
-        if study.preprocess.recode:
-            raise NpistanError("The study recodes its NPIs.")
-        for number in range(PLACEBO_FITS):
-            invented, names = with_placebos(rough, PLACEBOS_EACH, number)
-            name = f"placebos: set {number + 1}"
-            fits.append((kinds.PLACEBO, Condition(name, invented)))
-            nulls[name] = names
-    except NpistanError as error:
-        left_out("placebos", error)
+    with unless_ruled_out("the event study"):
+        weeks, found["event_columns"] = with_event_weeks(rough)
+        fits.append((kinds.EVENTS, Condition("event study", weeks, unscored=True)))
+    with unless_ruled_out("placebos"):
+        invented, found["nulls"]["placebos"] = with_placebos(rough, PLACEBOS, 0)
+        fits.append((kinds.PLACEBO, Condition("placebos", invented, unscored=True)))
+    with unless_ruled_out("a planted effect"):
+        invented, found["nulls"]["planted effect"] = with_planted_effect(rough)
+        fits.append((kinds.PLANTED, Condition("planted effect", invented, unscored=True)))
     for condition in varied:
         is_single = condition.labels["analysis"] == "outcomes"
         fits.append((kinds.ONE_OUTCOME if is_single else kinds.SENSITIVITY, condition))
-    try:
-        held, suites["validation"] = _holdouts(rough)
+    with unless_ruled_out("holdouts"):
+        held, found["suites"]["validation"] = _holdouts(rough)
         fits += [(kinds.HOLDOUT, replace(c, name=f"holdout: {c.labels['held_out']}")) for c in held]
-    except NpistanError as error:
-        left_out("holdouts", error)
-    try:
-        simulated, design = design_conditions(rough, SIMULATIONS, list_only=folder is None)
-    except NpistanError as error:
-        left_out("the design", error)
-    else:
-        suites["design"] = design
-        for condition in simulated:
-            name = "design: simulation {simulation}, behaviour {behaviour}".format(
-                **condition.labels
+    with unless_ruled_out("the path of assumptions"):
+        for step, own in (assumption_studies(rough) if study.checks.assumptions else {}).items():
+            found["path"].append(
+                [step, name := MAIN_FIT if own is rough else f"assumptions: {step}"]
             )
-            truth = design["truth"][condition.labels["simulation"] - 1]
-            nulls[name] = [npi for npi, own in zip(design["npis"], truth, strict=False) if not own]
-            fits.append((kinds.DESIGN, replace(condition, name=name)))
+            fits += [(kinds.ASSUMPTION, Condition(name, own, unscored=True))] * (own is not rough)
+    if is_approximate(rough) and not is_approximate(study):
+        compared = Condition("main fit, approximated", rough, unscored=True, compared=True)
+        fits.append((kinds.APPROXIMATION, compared))
 
-    rows = []
-    for check, own in fits:
-        more = {"check": check, "approximate": is_approximate(own.study), "refitted": False}
-        rows.append(plan_row(replace(own, labels={}), folder, more) | {"labels": own.labels})
-    unchanging, coinciding = timing(study.panel())
-    settings = settings | {
-        "effects": {name: list(npis) for name, npis in study.effects.items()},
-        "unchanging": unchanging,
-        "coinciding": coinciding,
-        "nulls": nulls,
-        "suites": suites,
-        "notes": notes,
-    }
+    more = [
+        {"check": check, "approximate": is_approximate(own.study), "refitted": False}
+        | {"labels": own.labels}
+        for check, own in fits
+    ]
+    rows = plan_rows([replace(own, labels={}) for _, own in fits], folder, more)
+    found["unchanging"], found["coinciding"] = timing(study.panel())
+    found["effects"] = {name: list(npis) for name, npis in study.effects.items()}
+    settings = settings | found | {"notes": notes}
     plan: Plan = {"study": study.to_toml(), "settings": settings, "conditions": rows}
     return plan | (store_study(study, folder) if folder else {})
 
 
 def _holdouts(study: Study) -> Planned:
-    """Folds of regions, or the last days if there is one region or no series is long enough."""
-    regions = study.panel().regions
-    all_held = study.change(preprocess={"holdout": {"regions": regions}})
-    has_folds = len(regions) > 1 and split_panel(all_held)[1].any()
-    return holdout_conditions(study, "folds" if has_folds else "last-days")
+    """One fold of regions, or all that the study sets.
+
+    The last days take their place if there is one region, or no series is long enough.
+    """
+    panel = study.panel()
+    all_held = study.change(preprocess={"holdout": {"regions": panel.regions}})
+    has_folds = len(panel.places) > 1 and split_panel(all_held)[1].any()
+    held, settings = holdout_conditions(study, "folds" if has_folds else "last-days")
+    return held if "folds" in study.checks.model_fields_set else held[:1], settings

@@ -8,26 +8,29 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from npistan._checks import analysis_dataset as kinds
+from npistan._checks.analysis_dataset import ENDS, MAIN, PLACEBO, PLANTED, VARIED
+from npistan._checks.evidence.agreement import disagreement
+from npistan._checks.evidence.assumptions import path_table
+from npistan._checks.evidence.breakdown import breakdown_table
+from npistan._checks.evidence.timing import BEFORE_AFTER
+from npistan._checks.findings import Finding, identified_by, screen
 from npistan._checks.plans import Plan
-from npistan._checks.result import Result, Summaries, frame
-from npistan._checks.timing import switched_once
-from npistan._checks.verdicts import Estimate, Evidence, judge, whole
-from npistan._errors import NpistanError
-from npistan._fit.result import Fit, load
-from npistan._fit.trust.run import flagged_effects
-from npistan._runner.folder import FINISHED, Task
-
-MAIN, HOLDOUT, SENSITIVITY, ONE_OUTCOME = "main", "holdout", "sensitivity", "one outcome"
-PLACEBO, DESIGN = "placebo", "design"
-VARIED = (HOLDOUT, SENSITIVITY, ONE_OUTCOME)  # the checks that estimate the real effects again
-ENDS, LEVELS = list(Estimate._fields), [0.5, 0.025, 0.975]
+from npistan._checks.result import Result, Summaries
+from npistan._checks.verdicts import Estimate, Evidence, judge
+from npistan._errors import NpistanError, listing
+from npistan._fit.result import Fit
+from npistan._output import csv_text
+from npistan._runner.folder import FINISHED
+from npistan._study.labels import label, labelled_as
 
 
 class Analysis(Result):
     """What :func:`npistan.analyse` found. Effects are percent reductions in R.
 
     Its folder also opens with :func:`npistan.load`, for the main fit, and with the ``load`` of
-    :class:`Validation`, :class:`Sensitivity` and :class:`DesignCheck`.
+    :class:`Validation` and :class:`Sensitivity`. The table of a check that gave no usable fit is
+    empty.
 
     Attributes
     ----------
@@ -45,122 +48,174 @@ class Analysis(Result):
     @property
     def notes(self) -> tuple[str, ...]:
         """The main fit's warnings, what was assumed, and what could not be checked."""
-        return tuple(json.loads(self.dataset.attrs.get("notes", "[]")))
+        return tuple(self._stored("notes", []))
 
     def verdicts(self) -> pd.DataFrame:
         """By ``effect``: the main fit's estimate, its ``verdict``, and the ``reason``.
 
-        ``lowest`` and ``highest`` are the ends of its medians over the ``checks`` that count for
-        it. A verdict is robust, fragile, cannot be told from these data, or not judged.
+        A verdict is robust, fragile, little or no effect, cannot be told from these data, or not
+        judged. ``lowest`` and ``highest`` are the ends of its medians over the ``checks`` that
+        count for it, and ``path_lowest`` and ``path_highest`` those over :meth:`assumptions`.
+        The other columns say what it is ``identified_by``, whether it has a ``pre_trend``, its
+        ``breakdown`` value, and its ``npis``.
         """
         rows = {}
-        for effect, evidence in self._evidence().items():
-            medians = pd.Series([own.median for own in evidence.counted().values()], dtype=float)
-            spread = medians.min(), medians.max(), len(medians)
-            rows[effect] = (*evidence.estimate, *spread, *judge(evidence))
-        columns = [*ENDS, "lowest", "highest", "checks", "verdict", "reason"]
-        return pd.DataFrame(rows.values(), pd.Index(list(rows), name="effect"), columns)
+        for own in self._findings():
+            evidence, medians = own.evidence, own.medians
+            rows[own.effect] = evidence.estimate._asdict() | {
+                "lowest": medians.min(),
+                "highest": medians.max(),
+                "checks": len(medians),
+                "verdict": own.verdict,
+                "reason": own.reason,
+                "identified_by": identified_by(evidence),
+                "pre_trend": evidence.pre_trend is not None,
+                "breakdown": evidence.breakdown,
+                "path_lowest": own.path["median"].min(),
+                "path_highest": own.path["median"].max(),
+                "npis": ", ".join(own.npis),
+            }
+        return pd.DataFrame(rows.values(), pd.Index(list(rows), name="effect"))
 
     def estimates(self) -> pd.DataFrame:
         """Each effect in the main fit, and in each usable holdout and sensitivity ``check``."""
-        return self._long("estimate", "effect")
+        table = self._long("estimate", "effect")
+        return table[table["check"].isin([MAIN, *VARIED])]
 
     def false_effects(self) -> pd.DataFrame:
-        """Estimates of each ``null``: a placebo, or an NPI without effect in a simulation."""
-        return self._long("false_effect", "null")
+        """Estimates of each invented NPI, or ``null``: the placebos, and the planted effect."""
+        table, truth = self._long("false_effect", "null"), self._stored("truth", {})
+        return table.assign(truth=[truth.get(null, 0.0) for _, null in table.index])
+
+    def event_study(self) -> pd.DataFrame:
+        """As :func:`npistan.event_study` gives it."""
+        return self._table("event_study")
+
+    def assumptions(self) -> pd.DataFrame:
+        """As :func:`npistan.assumptions` gives it, for the steps that gave a usable fit."""
+        table = self._long("estimate", "effect").drop(columns="check")
+        usable = table.index.unique("condition")
+        ends = {step: table.xs(own) for step, own in self._stored("path", []) if own in usable}
+        return labelled_as(path_table(ends) if ends else pd.DataFrame(), self.study.labels)
+
+    def breakdown(self) -> pd.DataFrame:
+        """As :func:`npistan.breakdown` gives it."""
+        largest = {name: own.largest_change for name, own in self._evidence().items()}
+        table = breakdown_table(self.estimates().xs(self._main.name), largest)
+        return labelled_as(table.assign(approximate=self._main["approximate"]), self.study.labels)
+
+    def averted(self) -> pd.DataFrame:
+        """As :func:`npistan.averted` gives it for all days."""
+        return self._table("averted")
+
+    def methods(self) -> str:
+        """What was done, in Markdown and with references, for the methods section of a paper."""
+        return str(self.dataset.attrs.get("methods", ""))
 
     def __repr__(self) -> str:
         if not self._has_fits:
             return f"{super().__repr__()}\nThere are no verdicts without the main fit."
-        lines = self._lines()
-        sizes = [max(len(line[column]) for line in lines) for column in range(3)]
-        shown = [
-            "  ".join([*map(str.ljust, line, sizes), f"{line[3].upper()}: {line[4]}."])
-            for line in lines
-        ]
-        return "\n".join([self._heading(), *shown, "", self._basis(), *self.notes])
+        return screen(self._heading(), self._findings(), [*self._basis(), *self.notes])
 
     def _heading(self) -> str:
         rough = ", APPROXIMATE" * bool(self._main["approximate"])
-        checks = ", APPROXIMATE" * bool((self._is("check", *VARIED) & self._rough).any())
-        return (
-            f"Reduction in R (median and 95% interval{rough}), and its range over the checks "
-            f"(medians{checks}):"
-        )
+        return f"Reduction in R (median and 95% interval{rough}):"
 
-    def _lines(self) -> list[tuple[str, str, str, str, str]]:
-        """For each effect: its name, estimate, range, verdict and reason, as text."""
-        truth, lines = self.study.truth, []
-        for name, row in self.verdicts().iterrows():
-            estimate = str(Estimate(*row[ENDS]))
-            estimate += f", truth {whole(truth[name])}" if name in truth else ""
-            spread = f"checks {whole(row['lowest'])} to {whole(row['highest'])}"
-            spread = spread if row["checks"] else "no checks"
-            lines.append((str(name), estimate, spread, row["verdict"], row["reason"]))
-        return lines
+    def _findings(self) -> list[Finding]:
+        evidence = self._evidence()
+        path, averted, facts = self.assumptions(), self.averted(), self._stored("design", {})
+        return [
+            Finding(name, facts[name]["npis"], own, *judge(own), path, averted, self.study)
+            for name, own in evidence.items()
+        ]
 
-    def _basis(self) -> str:
+    def _basis(self) -> list[str]:
         """Which fits stand behind the verdicts."""
         table = self.conditions().query("check != @MAIN")
-        used, main = table[table["state"] == "done"], self._main
+        used, lost = table[table["state"] == "done"], table[table["state"] != "done"]
         rough, refitted = used["approximate"].sum(), used["refitted"].sum()
-        kinds = {
-            "APPROXIMATE and passed their diagnostic": rough,
-            "short exact fits in place of approximations that failed": refitted,
+        counts = {
+            "APPROXIMATE": rough,
+            "short exact fits in place of approximations": refitted,
             "exact": len(used) - rough - refitted,
         }
-        text = f"Main fit, of the model {self.study.model}: {main['message']}\n"
-        text += f"Of {len(table)} fits for the checks, "
-        text += ", ".join(f"{n} are {kind}" for kind, n in kinds.items() if n) or "none is usable"
-        lost = table.loc[table["state"] != "done", "state"].value_counts()
+        text = f"Of {len(table)} fits for the checks, "
+        text += ", ".join(f"{n} are {kind}" for kind, n in counts.items() if n) or "none is usable"
         if len(lost):
-            text += f". NOT COUNTED: {', '.join(f'{n} {state}' for state, n in lost.items())}"
-            text += ". `npistan status` says why"
-            if table.loc[table["state"] != "done", "approximate"].any():
-                text += "; --refits N fits more of them exactly"
-        placebos = self.false_effects().query("check == @PLACEBO")
-        if len(placebos):
+            text += f". NOT COUNTED: {listing(lost.index)}. `npistan status` says why"
+            text += "; --refits N fits more of them exactly" * bool(lost["approximate"].any())
+        lines = [f"Main fit, of the model {self.study.model}: {self._main['message']}", text + "."]
+        return [*lines, *self._agreement(), *self._invented()]
+
+    def _agreement(self) -> list[str]:
+        table = self._long("estimate", "effect").droplevel("condition")
+        exact, rough = (table.loc[table["check"] == k, ENDS] for k in (MAIN, kinds.APPROXIMATION))
+        if rough.empty or self._main["state"] != "done":
+            return []
+        most = (rough["median"] - exact["median"]).abs().max()
+        agrees = f"The approximation agrees with the exact main fit, to {most:.1f} points."
+        return [disagreement(exact.drop(kinds.STRICTEST, errors="ignore"), rough) or agrees]
+
+    def _invented(self) -> list[str]:
+        table, lines = self.false_effects(), []
+        if len(placebos := table[table["check"] == PLACEBO]):
             found = ((placebos["lower95"] > 0) | (placebos["upper95"] < 0)).sum()
-            text += f".\n{found} of {len(placebos)} placebos have an interval that excludes 0"
-        return text + "."
+            lines.append(f"{found} of {len(placebos)} placebos have an interval that excludes 0.")
+        for _, row in table[table["check"] == PLANTED].iterrows():
+            lines.append(
+                f"A planted effect of {row['truth']:g}% came back as {Estimate(*row[ENDS])}."
+            )
+        return lines
 
     def _evidence(self) -> dict[str, Evidence]:
         if not self._has_fits:
             raise NpistanError("The main fit has not finished. See `npistan status`.")
-        table, design = self.conditions(), json.loads(self.dataset.attrs["design"])
+        table, estimates = self.conditions(), self.estimates().reset_index()
         lost = table.loc[table["state"] != "done", "check"]
-        n_placebos = (table["check"] == PLACEBO).sum()
-        estimates, false = self.estimates().reset_index(), self.false_effects().reset_index()
-        false["what"] = np.where(
-            false["check"] == PLACEBO,
-            false["null"].astype(str) + ", an invented NPI",
-            false["null"].astype(str) + ' where it has no effect, in "' + false["condition"] + '"',
-        )
+        needs = {"the event study": kinds.EVENTS, "the placebos": PLACEBO}
+        lacking = [
+            what
+            for what, check in needs.items()
+            if 0 < (table["check"] == check).sum() == (lost == check).sum()
+        ]
+        false, weeks = self.false_effects().reset_index(), self.event_study()
+        early = weeks[weeks["pre_trend"]]["early_change"] if len(weeks) else {}
+        trends = {effect: change for (effect, *_), change in early.items()}
 
-        def by(name: str, rows: pd.DataFrame, *checks: str) -> dict[str, Estimate]:
+        def by(name: str, rows: pd.DataFrame, *checks: str) -> dict[Any, Estimate]:
             rows = rows[rows["check"].isin(checks)]
             return dict(zip(rows[name], map(Estimate._make, rows[ENDS].to_numpy()), strict=True))
 
+        def named(*npis: str) -> tuple[str, ...]:
+            return tuple(label(npi, self.study.labels) for npi in npis)
+
         found = {}
-        for effect, facts in design.items():
+        for effect, facts in self._stored("design", {}).items():
             own = estimates[estimates["effect"] == effect]
-            simulated = false[false["null"].isin(facts["npis"])]
+            # Stored analyses know only whether it was one switch in one region.
+            once = dict.fromkeys(facts["npis"] * facts.get("one_switch", False), BEFORE_AFTER)
+            controls = facts.get("controls", once)
             found[effect] = Evidence(
                 estimate=by("check", own, MAIN)[MAIN],
                 converged=self._main["state"] == "done",
-                unchanging=tuple(facts["unchanging"]),
-                coinciding=tuple(facts["coinciding"]),
+                unchanging=named(*facts["unchanging"]),
+                never_together=facts.get("never_together", False),
+                coinciding=named(*facts["coinciding"]),
                 joint=Estimate(*facts["joint"]),
-                partner=facts["partner"],
+                partner=named(facts["partner"])[0],
                 correlation=facts["correlation"],
                 with_partner=Estimate(*facts["with_partner"]),
-                one_switch=facts.get("one_switch", False),
+                controls=dict(zip(named(*controls), controls.values(), strict=True)),
+                is_measure=facts.get("is_measure", True),
+                pre_trend=trends.get(effect),
+                largest_change=facts.get("largest_change", np.nan),
                 flags=tuple(facts.get("flags", ())),
-                checks=by("condition", own, HOLDOUT, SENSITIVITY),
-                single_outcomes=by("condition", own, ONE_OUTCOME),
+                checks=by("condition", own, kinds.HOLDOUT, kinds.SENSITIVITY),
+                single_outcomes=by("condition", own, kinds.ONE_OUTCOME),
                 unusable=int(lost.isin(VARIED).sum()),
-                false_effects=by("what", false, PLACEBO) | by("what", simulated, DESIGN),
-                lacks_placebos=0 < n_placebos == (lost == PLACEBO).sum(),
+                placebos=by("null", false, PLACEBO),
+                planted=by("truth", false, PLANTED),
+                lacking=tuple(lacking),
             )
         return found
 
@@ -173,7 +228,7 @@ class Analysis(Result):
         """Whether that is its main fit. Without one it has no verdicts that could mislead."""
         if not self._has_fits:
             return True
-        own = self.estimates().query("check == @MAIN")["median"].droplevel("condition")
+        own = self.estimates().xs(self._main.name)["median"].drop(kinds.STRICTEST, errors="ignore")
         return bool(np.allclose(own, fit.effects()["median"].reindex(own.index), atol=1e-3))
 
     def _long(self, name: str, dim: str) -> pd.DataFrame:
@@ -185,44 +240,30 @@ class Analysis(Result):
         labels = self.conditions().loc[table.index.get_level_values("condition")]
         return table.assign(**{key: labels[key].to_numpy() for key in ("check", "approximate")})
 
+    def _stored(self, name: str, otherwise: Any) -> Any:
+        return json.loads(self.dataset.attrs[name]) if name in self.dataset.attrs else otherwise
+
+    def _table(self, name: str) -> pd.DataFrame:
+        stored = self._stored(name, None)
+        table = pd.DataFrame.from_dict(stored, "tight") if stored else pd.DataFrame()
+        return labelled_as(table, self.study.labels)
+
+    def _keep(self, name: str, table: pd.DataFrame) -> None:
+        self.dataset.attrs[name] = json.dumps(table.to_dict("tight"))
+
+    def _files(self) -> dict[str, str | bytes]:
+        files = super()._files()
+        for name in ("event_study", "assumptions", "averted") * self._has_fits:
+            if len(table := getattr(self, name)()):
+                files[f"{name}.csv"] = csv_text(table)
+        return files | ({"methods.md": self.methods()} if self.methods() else {})
+
     def _filled(self, plan: Plan, folder: Path, summaries: Summaries) -> xr.Dataset:
-        settings, table = plan["settings"], self.conditions()
-        effects = list(settings["effects"])
-        nulls = list(dict.fromkeys(n for own in settings["nulls"].values() for n in own))
-        real = np.full((len(table), len(effects), len(ENDS)), np.nan)
-        false = np.full((len(table), len(nulls), len(ENDS)), np.nan)
-        attrs = {"notes": json.dumps(settings["notes"])}
-        for at, summary in summaries:
-            row = table.iloc[at]
-            ends = frame(summary["draws"]).quantile(LEVELS).T
-            if row["check"] == MAIN:
-                design = _design(frame(summary["alpha"]), settings)
-                doubts = _doubts(load(Task.within(folder, row["key"]).path), settings["effects"])
-                attrs["design"] = json.dumps({name: design[name] | doubts[name] for name in design})
-            elif row["state"] != "done":
-                continue
-            if row["check"] in (MAIN, *VARIED):
-                real[at] = ends.reindex(effects)
-            else:
-                false[at] = ends.loc[settings["nulls"][row.name]].reindex(nulls)
-        labels = {"effect": effects, "null": nulls, "end": ENDS}
-        return (
-            self.dataset.assign_coords(
-                {n: np.array(v, object if v else str) for n, v in labels.items()}
-            )
-            .assign(estimate=(("condition", "effect", "end"), real))
-            .assign(false_effect=(("condition", "null", "end"), false))
-            .assign_attrs(attrs)
-        )
+        return kinds.filled(self.dataset, self.conditions(), plan["settings"], folder, summaries)
 
     @property
     def _main(self) -> pd.Series:
         return self.conditions().query("check == @MAIN").iloc[0]
-
-    @property
-    def _rough(self) -> Any:
-        """Whether each fit is a usable approximation."""
-        return self.dataset["approximate"].values & self._is("state", "done")
 
     @property
     def _has_fits(self) -> bool:
@@ -230,39 +271,3 @@ class Analysis(Result):
 
     def _approximation(self) -> str:
         return f"APPROXIMATE fits: {int(self.dataset['approximate'].sum())}."
-
-
-def _doubts(fit: Fit, effects: dict[str, list[str]]) -> dict[str, dict[str, Any]]:
-    """For each effect, what the main fit itself holds against it."""
-    flagged = list(fit.model_checks().query("state == 'flagged'").index)
-    flags, once = flagged_effects(fit.tree, flagged, effects), set(switched_once(fit.panel))
-    return {
-        effect: {"flags": flags[effect], "one_switch": once.issuperset(npis)}
-        for effect, npis in effects.items()
-    }
-
-
-def _design(alpha: pd.DataFrame, settings: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """For each effect, what keeps it from being told from the NPIs outside it."""
-
-    def together(npis: list[str]) -> list[float]:
-        return np.quantile(-100 * np.expm1(-alpha[npis].sum(axis=1)), LEVELS).tolist()
-
-    found = {}
-    for effect, npis in settings["effects"].items():
-        others, total = alpha.drop(columns=npis), alpha[npis].sum(axis=1)
-        alike = {other for npi in npis for other in settings["coinciding"].get(npi, ())}
-        coinciding = [npi for npi in others if npi in alike]
-        with np.errstate(invalid="ignore", divide="ignore"):  # an effect may be fixed
-            links = others.corrwith(total).dropna()
-        partner = [links.idxmin()] if len(links) else []
-        found[effect] = {
-            "npis": npis,
-            "unchanging": [npi for npi in npis if npi in settings["unchanging"]],
-            "coinciding": coinciding,
-            "joint": together([*npis, *coinciding]),
-            "partner": "".join(map(str, partner)),
-            "correlation": float(links.min()) if partner else 0.0,
-            "with_partner": together([*npis, *partner]),
-        }
-    return found

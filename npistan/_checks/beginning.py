@@ -4,7 +4,7 @@ from pathlib import Path
 
 from npistan._checks.plans import Plan, plan_path
 from npistan._fit.folder import fit_files, results
-from npistan._fit.folder.layout import REPORT, SUITES, names_of
+from npistan._fit.folder.layout import REPORT, names_of
 from npistan._runner.folder import read_record, write_record
 from npistan._source.panels import raw_panel
 from npistan._source.study import Study
@@ -14,7 +14,9 @@ def require_folder(folder: Path, kind: str, study: Study) -> None:
     """Refuse a run whose results would replace a file of the user's."""
     names = names_of(kind)
     if kind == "analysis":
-        unplanned = [suite for suite in SUITES if suite not in results.plans(folder)]
+        unplanned = [
+            own for own in ("validation", "sensitivity") if own not in results.plans(folder)
+        ]
         names += [*fit_files(study), REPORT, *(name for own in unplanned for name in names_of(own))]
         if study.regression.methods:
             names += [f"regression/{name}" for name in names_of("regression")]

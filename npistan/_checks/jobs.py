@@ -41,6 +41,8 @@ class Condition:
     A ``whole`` fit is stored with its daily draws. A ``short`` one gets no second, longer run.
     Nothing reads the predictions of an ``unscored`` one. An exact fit makes them all the same, so
     that it can serve as a holdout too; they would double the cost of an approximate one.
+    A ``compared`` approximation is judged against an exact fit, and not by its own diagnostic.
+    One that ``leads`` is the start of the later conditions of its model.
     """
 
     name: str
@@ -50,6 +52,8 @@ class Condition:
     whole: bool = False
     short: bool = False
     unscored: bool = False
+    compared: bool = False
+    leads: bool = False
 
 
 def in_memory(study: Study) -> Study:
@@ -76,13 +80,16 @@ def scored_counts(study: Study, complete: Study) -> Panel:
     return summed(without_cuts(study), complete.options.count_days)
 
 
-def store(condition: Condition, folder: Path | None) -> str:
-    """Check a condition, write its job if a folder is given, and return its key."""
+def store(condition: Condition, folder: Path | None, start: str | None = None) -> str:
+    """Check a condition, write its job if a folder is given, and return its key.
+
+    ``start`` is the key of a fit to start from, if that has ended by then.
+    """
     study, kept, source = condition.study, condition.study, ""
     whole, hidden = split_panel(study)
     panel = mask(whole, hidden, "that are held out")
     content: dict[str, Any] = {"effects": study.effect_sets(panel), "method": condition.method}
-    extent = {"whole": True} if condition.whole else {}
+    extent = {name: True for name in ("whole", "compared") if getattr(condition, name)}
     if condition.method:
         content |= study.model_dump(mode="json", include={"regression", "generation_interval"})
     else:
@@ -109,6 +116,7 @@ def store(condition: Condition, folder: Path | None) -> str:
         return key
     job: dict[str, Any] = store_study(kept, folder) | {"method": condition.method} | extent
     job |= {"short": True} if condition.short else {}
+    job |= {"start": start} if start and start != key else {}
     if source:
         job["stan"] = _digest(source.encode())
         if not (path := folder / "inputs" / f"{job['stan']}.stan").exists():

@@ -50,12 +50,16 @@ class Result:
 
     def _write(self, folder: Path) -> None:
         """At the end of a run, which refused the user's files when it began."""
+        files = self._files()
+        with results.opened(folder, self.study) as record:
+            results.replace(record, self._KIND, files)
+
+    def _files(self) -> dict[str, str | bytes]:
         files: dict[str, str | bytes] = {f"{self._KIND}.nc": dataset_bytes(self.dataset)}
         for name in ("conditions", *self._TABLES * self._has_fits):
             table = marked(getattr(self, name)(), self.approximate)
             files[f"{self._KIND}_{name}.csv"] = csv_text(table)
-        with results.opened(folder, self.study) as record:
-            results.replace(record, self._KIND, files)
+        return files
 
     @cached_property
     def study(self) -> Study:

@@ -3,25 +3,25 @@
 from collections.abc import Sequence
 from typing import Any
 
-from npistan._checks.grids import first_wave, general, second_wave, short
+from npistan._checks.grids import brief, first_wave, general, second_wave, short
 from npistan._checks.grids.changes import Analysis
 from npistan._checks.jobs import Condition, varied
 from npistan._checks.plans import Folder
 from npistan._checks.sensitivity_result import Sensitivity
 from npistan._checks.suite import Planned, base_study, by_model, carry_out
 from npistan._errors import NpistanError
+from npistan._fit.approximate import is_approximate
 from npistan._panel.preprocess import require
 from npistan._runner.settings import Runner
 from npistan._source.study import Study
 
-GRIDS = {
-    "general": general.grid,
-    "short": short.grid,
+PUBLISHED = {
     "brauner": first_wave.brauner,
     "neurips": first_wave.neurips,
     "arxiv": first_wave.arxiv,
     "second-wave": second_wave.grid,
 }
+GRIDS = {"general": general.grid, "short": short.grid, "brief": brief.grid} | PUBLISHED
 
 
 def sensitivity(
@@ -91,7 +91,10 @@ def sensitivity_conditions(
                 except NpistanError as error:
                     raise NpistanError(f"In the condition {name!r}: {error}") from error
                 delays = analysis.delays.get(label, {})
-                conditions.append(Condition(name, changed, labels | more | delays, unscored=True))
+                # An exact fit's draws stay the same, whether or not the default one has ended.
+                leads = analysis is default and is_approximate(base)
+                own = Condition(name, changed, labels | more | delays, unscored=True, leads=leads)
+                conditions.append(own)
     return conditions, settings
 
 

@@ -12,7 +12,7 @@ from npistan._checks.jobs import Condition, in_memory, store, store_study
 from npistan._checks.plans import Folder, Plan, plan_path, progress
 from npistan._checks.refits import require_refit, to_refit
 from npistan._checks.result import Result
-from npistan._errors import NpistanError
+from npistan._errors import NpistanError, listing
 from npistan._fit.approximate import is_approximate, sampler_notes
 from npistan._model.catalog import find_model
 from npistan._model.defaults import leaving_for
@@ -24,6 +24,7 @@ from npistan._source.study import Study
 
 WORK = "npistan._checks.work:run_job"
 SCREEN = {"chains": 2, "min_ess": 100, "max_rhat": 1.05}
+CHECK_ESS = 160
 Planned = tuple[list[Condition], dict[str, Any]]  # with the settings that their result needs
 R = TypeVar("R", bound=Result)
 log = logging.getLogger("npistan")
@@ -34,6 +35,14 @@ def base_study(source: Any, screen: bool, changes: dict[str, Any]) -> Study:
     study = as_study(source, **changes)
     study = in_memory(study.change(sampler=SCREEN) if screen else study)
     return study.replace(effects=study.effect_sets(study.panel()))
+
+
+def for_checks(study: Study) -> Study:
+    """Approximate unless it asks for exact fits, and with the draws that a check needs."""
+    if study.sampler.approximate is False:
+        return study
+    fewer = {} if "min_ess" in study.sampler.model_fields_set else {"min_ess": CHECK_ESS}
+    return study.change(sampler={"approximate": True} | fewer)
 
 
 def by_model(study: Study, models: Sequence[Folder] | str) -> dict[str, Study]:
@@ -68,10 +77,8 @@ def carry_out(
     folder, names = None if out is None else Path(out).absolute(), {own.name for own in rough}
     if folder:
         require_folder(folder, kind._KIND, study)
-    rows = [
-        plan_row(own, folder, {"approximate": own.name in names} if rough else {})
-        for own in conditions
-    ]
+    marks = [{"approximate": own.name in names} if rough else {} for own in conditions]
+    rows = plan_rows(conditions, folder, marks)
     plan: Plan = {"study": study.to_toml(), "settings": settings, "conditions": rows}
     if folder is None:
         return kind._collect(plan, None)
@@ -87,21 +94,27 @@ def carry_out(
         log.info("Conditions to refit exactly: %d.", len(chosen))
         for at in chosen:
             exact = conditions[at].study.change(sampler={"approximate": False})
-            rows[at] = plan_row(
-                replace(conditions[at], study=exact), folder, {"approximate": False}
-            )
+            again = replace(conditions[at], study=exact)
+            (rows[at],) = plan_rows([again], folder, [{"approximate": False}])
         _run(kind, study, plan, folder, runner)
         if not sees_through:  # all shards must arrive at one plan
             break
     return gather(kind, plan, folder, runner)
 
 
-def plan_row(condition: Condition, folder: Path | None, more: dict[str, Any]) -> dict[str, Any]:
-    try:
-        key = store(condition, folder)
-    except NpistanError as error:
-        raise NpistanError(f"In the condition {condition.name!r}: {error}") from error
-    return {"condition": condition.name, **condition.labels, **more, "key": key}
+def plan_rows(
+    conditions: Sequence[Condition], folder: Path | None, more: Sequence[dict[str, Any]]
+) -> list[dict[str, Any]]:
+    """``more`` has further columns for each row."""
+    rows, starts = [], dict[str, str]()
+    for own, columns in zip(conditions, more, strict=True):
+        try:
+            key = store(own, folder, starts.get(own.study.model))
+        except NpistanError as error:
+            raise NpistanError(f"In the condition {own.name!r}: {error}") from error
+        starts |= {own.study.model: key} if own.leads else {}
+        rows.append({"condition": own.name, **own.labels, **columns, "key": key})
+    return rows
 
 
 def _run(kind: type[Result], study: Study, plan: Plan, folder: Path, runner: Runner) -> None:
@@ -110,12 +123,22 @@ def _run(kind: type[Result], study: Study, plan: Plan, folder: Path, runner: Run
 
 
 def run_plans(folder: Path, plans: Sequence[Plan], runner: Runner) -> None:
-    """Conditions with the same content are one task."""
+    """Conditions with the same content are one task.
+
+    On one machine, the fits that others start from come first, and share all its cores.
+    """
     tasks: dict[Task, str] = {}
     for row in (row for plan in plans for row in plan["conditions"]):
         tasks.setdefault(Task.within(folder, row["key"]), row["condition"])
-    if not runner.plan_only:
-        run(tasks, WORK, runner)
+    if runner.plan_only:
+        return
+    if not (runner.shard or runner.scheduler or runner.cluster):
+        starts = {read_record(task.path / "job.json").get("start") for task in tasks}
+        if first := {t: n for t, n in tasks.items() if t.path.name in starts and not t.finished()}:
+            log.info("The other fits start from: %s.", listing(first.values()))
+            run(first, WORK, runner)
+            tasks = {task: name for task, name in tasks.items() if task not in first}
+    run(tasks, WORK, runner)
 
 
 def gather(kind: type[R], plan: Plan, folder: Path, runner: Runner) -> R:

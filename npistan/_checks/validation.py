@@ -13,6 +13,7 @@ from npistan._checks.plans import Folder
 from npistan._checks.suite import Planned, base_study, by_model, carry_out
 from npistan._checks.validation_result import Validation
 from npistan._errors import NpistanError, listing, unknown
+from npistan._panel.groups import rows_of
 from npistan._runner.settings import Runner
 from npistan._source.panels import split_panel
 from npistan._source.study import Study
@@ -125,7 +126,8 @@ def _candidates(study: Study, models: Sequence[Folder], tune_noise: bool) -> dic
 
 
 def _holdouts(study: Study, scheme: str) -> dict[str, dict[str, Any]]:
-    checks, regions = study.checks, study.panel().regions
+    checks, panel = study.checks, study.panel()
+    regions = panel.places
     if scheme not in SCHEMES:
         raise unknown("holdout scheme", scheme, SCHEMES)
     if scheme == "last-days":
@@ -144,4 +146,4 @@ def _holdouts(study: Study, scheme: str) -> dict[str, dict[str, Any]]:
         raise NpistanError(f"The study names no regions for this scheme. Set checks.{key}.")
     if repeated := [region for region, count in counts.items() if count > 1]:
         raise NpistanError(f"checks.{key} names {listing(repeated)} twice. Name each region once.")
-    return {listing(own): {"regions": list(own)} for own in sets if own}
+    return {listing(own): {"regions": rows_of(panel, own)} for own in sets if own}

@@ -1,50 +1,59 @@
 """The rules that call an effect robust, fragile or beyond the data: a function of numbers alone."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from npistan._checks.design_result import ENTANGLED
-from npistan._checks.timing import MOST_DAYS_APART
+from npistan._checks.evidence.breakdown import needed
+from npistan._checks.evidence.timing import BEFORE_AFTER, MOST_DAYS_APART
 from npistan._errors import listing
 
-ROBUST, FRAGILE = "robust", "fragile"
+ROBUST, FRAGILE, LITTLE = "robust", "fragile", "little or no effect"
 UNTOLD, UNJUDGED = "cannot be told from these data", "not judged"
 FACTOR = 2  # by which a check may move an estimate, up or down
 LEAST_SHARE = 0.75  # of the checks, that must have given a usable fit
+SMALL = 10  # percent, either way
 
 # In the order in which they are applied.
 RULES = (
     (UNJUDGED, "The main fit has not converged, or the study fixes the effect."),
-    (UNTOLD, "An NPI never changes within a region."),
+    (UNTOLD, "An NPI never changes within a region, or its NPIs were never in force together."),
     (
         UNTOLD,
         "It is not separable from another NPI: the two never differ for more than "
         f"{MOST_DAYS_APART} days in a row, or their posterior correlation is below {ENTANGLED} "
         "and the interval is wider than the estimate.",
     ),
-    (UNTOLD, "Its 95% interval includes 0. That does not show that it has no effect."),
+    (UNTOLD, "It has no control: its NPIs came in or were lifted once, in all regions alike."),
     (
-        UNTOLD,
-        "There is one region, and each of its NPIs comes in or is lifted only once. Anything else "
-        "that changed then would look the same.",
+        LITTLE,
+        f"Its 95% interval includes 0, and lies within {SMALL}% of it, as do its medians in the "
+        "checks. It has no pre-trend and no flag, and none of its NPIs lacks a control.",
     ),
+    (UNTOLD, "Its 95% interval includes 0. That does not show that it has no effect."),
+    (FRAGILE, "A measure seems to raise R, which is more likely a sign of bias."),
+    (FRAGILE, "One of its NPIs has no control."),
+    (FRAGILE, "The event study shows a pre-trend."),
     (
         FRAGILE,
         "In a holdout or sensitivity check its interval reaches 0, or its median is less than half "
         "or more than twice the estimate. A fit to one outcome alone is left out if its interval "
         "holds both 0 and the estimate.",
     ),
+    (FRAGILE, "Its breakdown value is below 1."),
     (
         FRAGILE,
-        "An effect at least as large, with an interval that excludes 0, was found where there is "
-        "none: for a placebo, or for this NPI in a simulation of the design check.",
+        "A placebo gets an effect at least as large, with an interval that excludes 0. Or the "
+        "planted effect comes back at less than half or more than twice its size, with an "
+        "interval that excludes that size.",
     ),
     (FRAGILE, "A check of the model has raised a flag on the main fit that bears on this effect."),
     (
         UNJUDGED,
         f"Fewer than {LEAST_SHARE:.0%} of the holdout and sensitivity checks gave a usable fit, or "
-        "no placebo fit did.",
+        "the event study or the placebos did not.",
     ),
     (ROBUST, "None of the above applies."),
 )
@@ -70,41 +79,61 @@ class Evidence:
 
     Attributes
     ----------
-    unchanging
-        Its NPIs that never change within a region.
+    unchanging, never_together
+        Its NPIs that never change within a region; and whether they were never all in force.
     coinciding, joint
         Other NPIs with the timing of one of its own, and its effect together with them.
     partner, correlation, with_partner
         The other NPI with the most negative posterior correlation, and their joint effect.
-    one_switch
-        Whether there is one region, in which none of its NPIs comes in or is lifted twice.
+    controls
+        By NPI: what its switches are compared with.
+    is_measure
+        Whether none of its NPIs is a covariate.
+    pre_trend
+        The change in log R before its switches, if the event study shows one.
+    largest_change
+        In log R, away from its switches: the yardstick of its breakdown value.
     flags
         The checks of the model whose flags on the main fit bear on it.
     checks, single_outcomes
         Its estimates by holdout or sensitivity check; and in fits to one outcome alone.
     unusable
         How many more of these two kinds gave no usable fit.
-    false_effects
-        Estimates of effects that are 0, by a phrase that says of what.
-    lacks_placebos
-        Whether placebos were planned, and none gave a usable fit.
+    placebos, planted
+        The estimates of invented NPIs: those without an effect by name, and others by their truth.
+    lacking
+        Of the event study and the placebos, what was planned and gave no usable fit.
     """
 
     estimate: Estimate
     converged: bool = True
     unchanging: tuple[str, ...] = ()
+    never_together: bool = False
     coinciding: tuple[str, ...] = ()
     joint: Estimate | None = None
     partner: str = ""
     correlation: float = 0.0
     with_partner: Estimate | None = None
-    one_switch: bool = False
+    controls: Mapping[str, str] = field(default_factory=dict)
+    is_measure: bool = True
+    pre_trend: float | None = None
+    largest_change: float = math.nan
     flags: tuple[str, ...] = ()
     checks: Mapping[str, Estimate] = field(default_factory=dict)
     single_outcomes: Mapping[str, Estimate] = field(default_factory=dict)
     unusable: int = 0
-    false_effects: Mapping[str, Estimate] = field(default_factory=dict)
-    lacks_placebos: bool = False
+    placebos: Mapping[str, Estimate] = field(default_factory=dict)
+    planted: Mapping[float, Estimate] = field(default_factory=dict)
+    lacking: tuple[str, ...] = ()
+
+    @property
+    def uncontrolled(self) -> list[str]:
+        return [npi for npi, control in self.controls.items() if control == BEFORE_AFTER]
+
+    @property
+    def breakdown(self) -> float:
+        change = needed(self.estimate.lower95, self.estimate.upper95)
+        return float(change / self.largest_change) if self.largest_change else math.nan
 
     @property
     def is_entangled(self) -> bool:
@@ -123,44 +152,40 @@ class Evidence:
 
 
 def judge(evidence: Evidence) -> tuple[str, str]:
-    """The verdict of the first of RULES that applies, and why."""
+    """The verdict of the first of RULES that applies, and why, in words for anyone."""
     estimate, checks = evidence.estimate, evidence.counted()
     if not evidence.converged:
         return UNJUDGED, "the main fit has not converged, so do not rely on these numbers"
     if estimate.lower95 == estimate.upper95:
         return UNJUDGED, "the study fixes it"
-    if why := _beyond_the_data(evidence):
+    if why := _beyond_the_design(evidence):
         return UNTOLD, why
-    if against := {name: own for name, own in checks.items() if _overturns(own, estimate)}:
-        name = max(against, key=lambda name: abs(against[name].median - estimate.median))
-        return FRAGILE, (
-            f'it fails {len(against)} of {len(checks)} checks; "{name}" gives {against[name]}'
-        )
-    false = {name: own for name, own in evidence.false_effects.items() if not own.holds(0)}
-    largest = max(false, key=lambda name: abs(false[name].median), default=None)
-    if largest and abs(false[largest].median) >= abs(estimate.median):
-        return FRAGILE, f"the same model finds {false[largest]} for {largest}"
-    if evidence.flags:
-        return FRAGILE, f"a warning on the model bears on it ({listing(evidence.flags)})"
+    if estimate.holds(0):
+        most = f"{whole(estimate.upper95)}%"
+        if _is_little(evidence):
+            return LITTLE, f"the data rule out a reduction of more than {most}"
+        return UNTOLD, f"its interval includes no effect, and allows a reduction of up to {most}"
+    if why := _signs_of_bias(evidence) or _failed_checks(evidence):
+        return FRAGILE, why
     usable = len(evidence.checks) + len(evidence.single_outcomes)
     planned = usable + evidence.unusable
     if not checks or usable < LEAST_SHARE * planned:
         return UNJUDGED, f"only {usable} of its {planned} checks gave a usable fit"
-    if evidence.lacks_placebos:
-        return UNJUDGED, "no placebo gave a usable fit"
-    verb = "lowers" if estimate.median > 0 else "RAISES"
-    nulls = "no false effect is as large" if evidence.false_effects else "no placebo could be tried"
-    return ROBUST, f"it {verb} R in all {len(checks)} checks, and {nulls}"
+    if evidence.lacking:
+        return UNJUDGED, f"{' and '.join(evidence.lacking)} gave no usable fit"
+    verb = "lowers" if estimate.median > 0 else "raises"
+    return ROBUST, f"it {verb} R in all {len(checks)} checks, and no test shows a sign of bias"
 
 
 def whole(percent: float) -> str:
     return f"{round(percent, 0) + 0:.0f}"
 
 
-def _beyond_the_data(evidence: Evidence) -> str:
-    estimate = evidence.estimate
+def _beyond_the_design(evidence: Evidence) -> str:
     if evidence.unchanging:
         return f"there is no change in {listing(evidence.unchanging)} within any region"
+    if evidence.never_together:
+        return "its measures were never all in force at once"
     if evidence.coinciding:
         return (
             f"it is not separable from {listing(evidence.coinciding)}, as they are never more than "
@@ -168,18 +193,51 @@ def _beyond_the_data(evidence: Evidence) -> str:
         )
     if evidence.is_entangled:
         return (
-            f"it is not separable from {evidence.partner} (correlation "
-            f"{evidence.correlation:.2f}); together they give {evidence.with_partner}"
+            f"it is not separable from {evidence.partner}, which came at much the same times; "
+            f"together they give {evidence.with_partner}"
         )
-    if estimate.holds(0):
-        return (
-            "its interval includes no effect, and allows a reduction of up to "
-            f"{whole(estimate.upper95)}%"
-        )
-    if evidence.one_switch:
-        return "it rests on one switch in one region, so anything else that changed then is in it"
+    if evidence.controls and len(evidence.uncontrolled) == len(evidence.controls):
+        return "it rests on one switch with no control, so anything else that changed then is in it"
     return ""
 
 
-def _overturns(check: Estimate, estimate: Estimate) -> bool:
-    return check.holds(0) or not 1 / FACTOR <= check.median / estimate.median <= FACTOR
+def _is_little(evidence: Evidence) -> bool:
+    sizes = [*evidence.estimate, *(own.median for own in evidence.checks.values())]
+    doubts = evidence.pre_trend or evidence.flags or evidence.uncontrolled
+    return max(map(abs, sizes)) < SMALL and not doubts
+
+
+def _signs_of_bias(evidence: Evidence) -> str:
+    if evidence.is_measure and evidence.estimate.median < 0:
+        return "a measure that seems to raise transmission is more likely a sign of bias"
+    if evidence.uncontrolled:
+        return (
+            f"a part of it, {listing(evidence.uncontrolled)}, rests on one switch with no control"
+        )
+    if evidence.pre_trend:
+        size = whole(100 * abs(math.expm1(evidence.pre_trend)))
+        return f"transmission had already changed by {size}% some weeks before it came or went"
+    return ""
+
+
+def _failed_checks(evidence: Evidence) -> str:
+    estimate, checks = evidence.estimate, evidence.counted()
+    against = [n for n, own in checks.items() if own.holds(0) or _is_far(own, estimate.median)]
+    if name := max(against, key=lambda n: abs(checks[n].median - estimate.median), default=None):
+        return f'it fails {len(against)} of {len(checks)} checks; "{name}" gives {checks[name]}'
+    if evidence.breakdown < 1:
+        return "the data show unexplained changes at other times that are large enough to erase it"
+    found = [own for own in evidence.placebos.values() if not own.holds(0)]
+    largest = max(found, key=lambda own: abs(own.median), default=None)
+    if largest and abs(largest.median) >= abs(estimate.median):
+        return f"the same model finds {largest} for an invented measure that did nothing"
+    for truth, own in evidence.planted.items():
+        if _is_far(own, truth) and not own.holds(truth):
+            return f"the same model finds {own} for an effect of {truth:g}% put into these counts"
+    if evidence.flags:
+        return f"a warning on the model bears on it ({listing(evidence.flags)})"
+    return ""
+
+
+def _is_far(estimate: Estimate, size: float) -> bool:
+    return not 1 / FACTOR <= estimate.median / size <= FACTOR

@@ -1,5 +1,6 @@
 """What a worker does with one job: fit it, and keep what the scores need."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,11 @@ from npistan._checks.jobs import stored_job
 from npistan._checks.predictive import predict_hidden
 from npistan._errors import NpistanError
 from npistan._fit import fitting
+from npistan._fit.approximate import is_approximate
 from npistan._fit.folder.stored import write_dataset
-from npistan._runner.folder import read_record
+from npistan._fit.result import Fit, load
+from npistan._runner.folder import Task, read_record
+from npistan._runner.worker import worker_cores
 from npistan._source.panels import split_panel
 from npistan._source.study import Study
 from npistan._study.sections import Sampler
@@ -29,9 +33,11 @@ def run_job(path: Path) -> dict[str, Any]:
     is_scored = not job.get("unscored") and split_panel(study)[1].any()
     if not (is_whole or is_scored):  # nothing would use its daily draws
         study = study.change(sampler={"daily_draws": 0})
-    fit, retried = fitting.fit(study, cores=1), ""
+    cores, start = worker_cores(), _start(path, job, study)
+    fit, retried = fitting.fit(study, cores=cores, start=start), ""
     if not (fit.converged or fit.approximate or is_short):
-        fit = fitting.fit(study.change(sampler=_longer(fit.complete_study.sampler)), cores=1)
+        longer = study.change(sampler=_longer(fit.complete_study.sampler))
+        fit = fitting.fit(longer, cores=cores, start=start)
         retried = " This was a second, longer run."
     draws = xr.Dataset({"alpha": fit.alpha, "draws": fit.effect_draws()})
     draws = draws.stack(sample=("chain", "draw"), create_index=False).drop_vars(["chain", "draw"])
@@ -46,9 +52,20 @@ def run_job(path: Path) -> dict[str, Any]:
     write_dataset(summary, path / "summary.nc")
     return {
         "files": ["fit.nc", "summary.nc"],
-        "state": "done" if fit.converged else "not converged",
+        "state": "done" if fit.converged or job.get("compared") else "not converged",
         "message": fit.verdict + retried,
     }
+
+
+def _start(path: Path, job: dict[str, Any], study: Study) -> Fit | None:
+    """The fit that the job names, or for an approximate one the folder's own, if it is there."""
+    folder = path.parents[1]
+    places = [Task.within(folder, job["start"]).path] if "start" in job else []
+    for place in places + [folder] * is_approximate(study):
+        with suppress(NpistanError):
+            if (earlier := load(place)).study.model == study.model:
+                return earlier
+    return None
 
 
 def _longer(sampler: Sampler) -> dict[str, Any]:

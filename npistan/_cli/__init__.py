@@ -16,7 +16,18 @@ BAD_INPUT, NOT_CONVERGED, INCOMPLETE, INTERRUPTED = 2, 3, 4, 130
 
 def build() -> typer.Typer:
     """The application, with the commands of every module."""
-    from npistan._cli import analyse, checks, data, exchange, fit, regress, report, runs, tools
+    from npistan._cli import (
+        analyse,
+        checks,
+        data,
+        exchange,
+        fit,
+        regress,
+        report,
+        runs,
+        scenario,
+        tools,
+    )
     from npistan._cli.help import Command, Commands
 
     app = typer.Typer(
@@ -31,6 +42,8 @@ def build() -> typer.Typer:
     for command in (
         analyse.analyse,
         fit.fit,
+        scenario.scenario,
+        scenario.averted,
         data.data,
         data.init,
         regress.regress,

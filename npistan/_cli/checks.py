@@ -105,7 +105,7 @@ def sensitivity(
     grid: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="general, short, brauner, neurips, arxiv or second-wave."
+            metavar="NAME", help="general, short, brief, brauner, neurips, arxiv or second-wave."
         ),
     ] = None,
     analysis: Annotated[list[str] | None, _names("An analysis, a group, or all.")] = None,

@@ -17,7 +17,7 @@ START = {
     "See a command's flags, with an example": "analyse --help",
 }
 COMMANDS = {
-    "Estimate the effects": "analyse fit scenario report",
+    "Estimate the effects": "analyse fit scenario averted report",
     "Prepare your data": "data init",
     "Check the estimates": "validate sensitivity check-design regress",
     "Run on a cluster": "sbatch status resume",
@@ -44,6 +44,8 @@ HEADINGS = {
 EXAMPLES = {
     "analyse": ["example --out results", f"{OWN} --out results"],
     "fit": ["example --approximate", f"{OWN} --side population.csv --out results"],
+    "scenario": ["results --shift stay_home=-7", "results --remove masks=2020-04-15 --by region"],
+    "averted": ["results --start 2020-11-06 --end 2020-11-25"],
     "report": ["results --figures"],
     "data": ["counts.csv --column region=Kreis --column group=age --interventions measures.csv"],
     "init": [f"{OWN} --out study.toml"],

@@ -16,9 +16,13 @@ def report(
         bool,
         typer.Option("--figures", help="Also write each figure and its table to DIR/figures."),
     ] = False,
+    figure_format: Annotated[
+        str | None,
+        typer.Option("--format", metavar="png|pdf|svg", help="Write the figures in this format."),
+    ] = None,
 ) -> None:
     """Write DIR/report.html from the results in DIR. Exit code 4 means that a part is missing."""
-    result = npistan.report(folder, figures=figures)
+    result = npistan.report(folder, figures=figure_format or figures)
     show(f"The report is {result.path}.", err=True)
     if result.problems:
         raise typer.Exit(INCOMPLETE)

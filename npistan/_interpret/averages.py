@@ -46,9 +46,7 @@ def averages(fit: Fit) -> pd.DataFrame:
     regional = regional_alpha(posterior)
     alpha = posterior["alpha"].expand_dims(region=panel.regions) if regional is None else regional
     alpha_values = alpha.transpose("sample", "region", "npi").values
-    mean, sd = posterior["gi_mean"].values, posterior["gi_sd"].values
-    shape = (mean / sd) ** 2
-    realised = _realised_r(fit, paths, shape, mean / sd**2)
+    shape, realised = _gamma(fit, paths)[0], realised_r(fit, paths)
     expected = posterior["r0"].values[..., None] * np.exp(
         -np.einsum("rtn,srn->srt", panel.active, alpha_values)
     )
@@ -69,10 +67,18 @@ def averages(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("npi")
 
 
-def _realised_r(fit: Fit, paths: xr.Dataset, shape: np.ndarray, rate: np.ndarray) -> np.ndarray:
+def _gamma(fit: Fit, paths: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+    """The shape and rate of the generation interval, by sample."""
+    posterior = fit.posterior.isel(chain=paths["from_chain"], draw=paths["from_draw"])
+    mean, sd = posterior["gi_mean"].values, posterior["gi_sd"].values
+    return (mean / sd) ** 2, mean / sd**2
+
+
+def realised_r(fit: Fit, paths: xr.Dataset) -> np.ndarray:
     """R with its noise, by sample, outcome, region and day; NaN where it is not defined."""
     setup, infections = stored_setup(fit.tree), paths["infections"].values
     if not setup.renews:
+        shape, rate = _gamma(fit, paths)
         with np.errstate(divide="ignore", invalid="ignore"):
             growth = np.diff(np.log(infections), prepend=np.nan)
         base = 1 + growth / rate[:, None, None, None]

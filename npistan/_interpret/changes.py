@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from npistan._errors import NpistanError
+from npistan._panel.groups import rows_of
 from npistan._panel.panel import Panel, changed
 from npistan._panel.preprocess import require
 
@@ -31,11 +32,10 @@ def with_covariates(panel: Panel, values: Mapping[str, Any], forecast_from: int)
     for name, value in values.items():
         table = dataset[name] if name in by_day else dataset["active"].sel(npi=name)
         regional = value if isinstance(value, Mapping) else dict.fromkeys(panel.regions, value)
-        require("region", regional, panel.regions)
         for region, own in regional.items():
-            place, row = f"covariates[{name!r}]", table.values[panel.regions.index(region)]
+            place, rows = f"covariates[{name!r}]", _rows(panel, [region])
             if isinstance(own, pd.Series):
-                steps = sorted((_period(place, d, panel.dates).start, v) for d, v in own.items())
+                steps = sorted((window(place, d, panel.dates).start, v) for d, v in own.items())
             elif forecast_from < len(panel.dates):
                 steps = [(forecast_from, own)]
             else:
@@ -43,7 +43,7 @@ def with_covariates(panel: Panel, values: Mapping[str, Any], forecast_from: int)
             for first, level in steps:
                 if not isinstance(level, Real) or not np.isfinite(float(level)):
                     raise NpistanError(f"{place} must hold numbers, not {level!r}.")
-                row[first:] = level
+                table.values[rows, first:] = level
     return changed(panel, dataset=dataset)
 
 
@@ -59,7 +59,6 @@ def apply_changes(
 
     ``begins`` is the first day of each region's data, from which a change without a date applies.
     """
-    require("region", regions, panel.regions)
     active, day = panel.active.copy(), np.arange(len(panel.dates))
     for place, rows, npi, days in _each("shift", shift, panel, regions):
         if not isinstance(days, Integral) or isinstance(days, bool):
@@ -72,7 +71,7 @@ def apply_changes(
         for place, rows, npi, when in _each(kind, changes, panel, regions):
             if level and panel.npis[npi] in panel.covariates:
                 raise NpistanError(f"{place} is a real-valued covariate. Only remove or shift it.")
-            days = _period(place, when, panel.dates)
+            days = window(place, when, panel.dates)
             for row in rows:
                 active[row, begins[row] if days.start is None else days.start : days.stop, npi] = (
                     level
@@ -94,17 +93,22 @@ def _each(
                 f"{kind} cannot be {changes!r}. Give a dictionary with NPIs as its keys."
             ) from error
     require("NPI", changes, panel.npis)
+    everywhere = _rows(panel, regions)
     for npi, value in changes.items():
         place, index = f"{kind}[{npi!r}]", panel.npis.index(npi)
         if isinstance(value, Mapping):
-            require("region", value, panel.regions)
             for region, own in value.items():
-                yield f"{place}[{region!r}]", [panel.regions.index(region)], index, own
+                yield f"{place}[{region!r}]", _rows(panel, [region]), index, own
         else:
-            yield place, [panel.regions.index(region) for region in regions], index, value
+            yield place, everywhere, index, value
 
 
-def _period(place: str, when: Any, dates: pd.DatetimeIndex) -> slice:
+def _rows(panel: Panel, names: Sequence[str]) -> list[int]:
+    """A region's name stands for all of its groups."""
+    return pd.Index(panel.regions).get_indexer(pd.Index(rows_of(panel, names))).tolist()
+
+
+def window(place: str, when: Any, dates: pd.DatetimeIndex) -> slice:
     """``when`` is None for always, a first day, or a first and a last day."""
     ends = list(when) if isinstance(when, list | tuple) else [when, None]
     if len(ends) != 2:

@@ -15,6 +15,7 @@ from npistan._fit.impact import by_day, with_lead_in, with_total
 from npistan._fit.result import Fit
 from npistan._fit.storage import stored_setup
 from npistan._interpret import context
+from npistan._interpret.averted import averted_table, parts_of
 from npistan._interpret.changes import (
     Changes,
     apply_changes,
@@ -67,6 +68,16 @@ class Scenario:
                 own = sums[name] if name == "final_r" else with_total(sums[name])
                 tables[name, run] = effects.summary(own, "region").dropna(subset="mean")
         return pd.concat(tables, names=["quantity", "run"])
+
+    def averted(
+        self, *, start: Any = None, end: Any = None, by: str | Sequence[str] | None = None
+    ) -> pd.DataFrame:
+        """The counts that the real NPIs averted, against the scenario's; negative if it has fewer.
+
+        Arguments and columns are those of :func:`npistan.averted`.
+        """
+        parts = parts_of(self._fit, self.fitted, start, end, by)
+        return averted_table(self._fit, self.fitted, self.trajectories, parts)
 
     def extrapolation(self) -> pd.DataFrame:
         """The combinations that the scenario brings about but that the fit never saw.

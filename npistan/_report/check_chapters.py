@@ -105,7 +105,7 @@ def _progress(page: Page, result: Result) -> bool:
             page.caution(f"{summary} Only those that are done enter the scores.")
             page.table(table[table["state"] != "done"][["state", "message"]], fold="Which fits")
         if result.approximate:
-            page.caution(result._approximation())
+            page.text(result._approximation())
         page.add("code", text=result.dataset.attrs["study"], fold="The study")
     return "done" in counts
 

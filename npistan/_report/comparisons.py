@@ -31,7 +31,7 @@ def regression_chapter(
         if len(alike) < len(fits):
             page.text("Fits of other data, and additive ones, are not comparable and are left out.")
         if any(fit.approximate for fit in alike):
-            page.caution("The Bayesian estimates here include APPROXIMATE fits.")
+            page.text("The Bayesian estimates here include APPROXIMATE fits.")
         if len(ensemble.effects()):
             table = compare_methods(ensemble, *alike)
             caption = "Squares are Bayesian fits, hollow if not converged. The axis stops at -100%."

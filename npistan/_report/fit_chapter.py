@@ -12,6 +12,7 @@ from npistan._fit.result import Fit
 from npistan._interpret.averages import regional_alpha
 from npistan._interpret.interpretation import Interpretation, interpret
 from npistan._report.page import Page
+from npistan._study.labels import ordinal_levels
 from npistan.plot._posterior import uncertain_delays
 from npistan.plot._series import draw_regions, fit_table
 
@@ -110,7 +111,7 @@ def _effects(page: Page, fit: Fit) -> None:
     if not fit.converged:
         page.caution(f"Do not rely on these estimates. {fit.verdict}")
     elif fit.approximate:
-        page.caution(fit.verdict)
+        page.notice(fit.verdict)
     for flag in fit.flags:
         page.caution(flag)
     study = fit.complete_study
@@ -128,6 +129,8 @@ def _effects(page: Page, fit: Fit) -> None:
         page.text("The intervals are for a new region, so they include the spread between regions.")
     page.figure("effects", "Effects, with central posterior intervals.", partial(plot.effects, fit))
     page.table(fit.effects().assign(truth=pd.Series(truth)) if truth else fit.effects())
+    if ordinal_levels(fit.panel.npis):
+        page.figure("doses", "Each level, against having none of it.", partial(plot.doses, fit))
     for note in fit.assumed:
         page.text(note)
     page.table(
@@ -158,7 +161,7 @@ def _convergence(page: Page, fit: Fit) -> None:
 def _data(page: Page, fit: Fit, meaning: Interpretation) -> None:
     panel = fit.panel
     page.text(
-        f"{len(panel.regions)} regions and {len(panel.npis)} NPIs, from {panel.dates[0]:%Y-%m-%d} "
+        f"{len(panel.places)} regions and {len(panel.npis)} NPIs, from {panel.dates[0]:%Y-%m-%d} "
         f"to {panel.dates[-1]:%Y-%m-%d}."
     )
     seen = ~np.isnan(panel.counts)

@@ -29,28 +29,41 @@ Block = dict[str, Any]
 
 @dataclass
 class Chapter:
-    """All that one result says. ``name`` is unique and safe as a file name."""
+    """All that one result says. ``name`` is unique and safe as a file name.
+
+    The sections of one that ``is_folded`` open on a click.
+    """
 
     title: str
     name: str
+    is_folded: bool = False
+    opening: list[Block] = field(default_factory=list)  # its part of the first screen
     sections: dict[str, list[Block]] = field(default_factory=dict)
 
 
 @dataclass
 class Page:
-    """``figures`` collects each figure as PNG, and its table as CSV, by file name."""
+    """``figures`` collects each figure in ``figure_format``, and its table as CSV, by file name."""
 
     figures: dict[str, str | bytes] | None = None
+    figure_format: str = "png"
     chapters: list[Chapter] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
-    verdicts: list[Block] = field(default_factory=list)  # these open the page
+    notices: list[str] = field(default_factory=list)
     _written: set[str] = field(default_factory=set)
     _blocks: list[Block] = field(default_factory=list)
 
-    def chapter(self, title: str, name: str) -> None:
+    def chapter(self, title: str, name: str, is_folded: bool = False) -> None:
         self._blocks = []
-        self.chapters.append(Chapter(title, _unused(name, {own.name for own in self.chapters})))
+        name = _unused(name, {own.name for own in self.chapters})
+        self.chapters.append(Chapter(title, name, is_folded))
+
+    @contextmanager
+    def opening(self) -> Iterator[None]:
+        self._blocks = self.chapters[-1].opening
+        with self.attempt("The findings"):
+            yield
 
     @contextmanager
     def section(self, title: str) -> Iterator[None]:
@@ -84,6 +97,11 @@ class Page:
         self.add("warning", text=text)
         self.cautions.append(f"{self.chapters[-1].title}: {text}")
 
+    def notice(self, text: str) -> None:
+        """Nothing is wrong, but the top of the page must say it too."""
+        self.text(text)
+        self.notices.append(f"{self.chapters[-1].title}: {text}")
+
     def table(self, table: pd.DataFrame, digits: int = 1, fold: str = "") -> None:
         """``fold`` is a heading behind which the table is folded away."""
         if len(table) > MOST_ROWS:
@@ -115,21 +133,22 @@ class Page:
             warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has its own fonts
             axes = draw()
             figure = np.ravel(axes)[0].figure
-            png = _saved(figure, "png") if dense or self.figures is not None else b""
-            kind, content = ("png", png) if dense else ("svg+xml", _saved(figure, "svg"))
+            kind, content = "png" if dense else "svg+xml", _saved(figure, "png" if dense else "svg")
             source = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
             width = round(CSS_DPI * figure.get_figwidth())
             self.add("figure", name=name, source=source, width=width, caption=caption, fold=fold)
             if self.figures is not None:
                 self._written.add(stem := _unused(f"{chapter.name}-{name}", self._written))
                 table = marked(plot.table(axes), shows_approximation(axes))
-                self.figures |= {f"{stem}.png": png, f"{stem}.csv": csv_text(table)}
+                self.figures[f"{stem}.{self.figure_format}"] = _saved(figure, self.figure_format)
+                self.figures[f"{stem}.csv"] = csv_text(table)
 
 
 def _saved(figure: Any, kind: str) -> bytes:
     buffer = io.BytesIO()
-    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "npistan"}):
-        figure.savefig(buffer, format=kind, dpi=DPI, metadata={"Date": None})
+    undated = {"CreationDate" if kind == "pdf" else "Date": None}
+    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "npistan", "pdf.fonttype": 42}):
+        figure.savefig(buffer, format=kind, dpi=DPI, metadata=undated)
     return buffer.getvalue()
 
 

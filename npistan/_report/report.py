@@ -10,10 +10,13 @@ import npistan
 from npistan._errors import NpistanError
 from npistan._fit.folder import results
 from npistan._fit.folder.layout import FIGURES, REPORT
+from npistan._panel.preprocess import require
 from npistan._report.chapters import RESULTS, write_chapters
 from npistan._report.page import Page
 from npistan._report.paths import without_folders
 from npistan._report.sources import find, outdated, studies
+
+FORMATS = ("png", "pdf", "svg")
 
 
 class Report(NamedTuple):
@@ -23,7 +26,7 @@ class Report(NamedTuple):
     problems: tuple[str, ...]
 
 
-def report(folder: str | os.PathLike[str], *, figures: bool = False) -> Report:
+def report(folder: str | os.PathLike[str], *, figures: bool | str = False) -> Report:
     """Write ``report.html``, one file that needs no network, from the results in a folder.
 
     Parameters
@@ -32,7 +35,8 @@ def report(folder: str | os.PathLike[str], *, figures: bool = False) -> Report:
         It and its immediate subfolders are searched for analyses, fits, regression ensembles,
         validations, sensitivity analyses and design checks.
     figures
-        Also write each figure as PNG, and its table as CSV, to ``figures`` in the folder.
+        Also write each figure, and its table as CSV, to ``figures`` in the folder. It is
+        ``"png"``, ``"pdf"`` or ``"svg"``; True means PNG.
 
     Returns
     -------
@@ -40,7 +44,9 @@ def report(folder: str | os.PathLike[str], *, figures: bool = False) -> Report:
         A part that cannot be read or drawn is named on the page and in ``problems``.
     """
     folder = Path(folder)
-    paths, page, found = find(folder), Page({} if figures else None), {}
+    figure_format = figures if figures and isinstance(figures, str) else FORMATS[0]
+    require("format of figures", [figure_format], FORMATS)
+    paths, page, found = find(folder), Page({} if figures else None, figure_format), {}
     with results.opened(folder) as record:
         record.require([REPORT])
     for path in paths:

@@ -58,7 +58,10 @@ def _check_locks(task: Task) -> None:
 def _locally(
     pending: Mapping[Task, dict[str, Any]], work: str, runner: Runner
 ) -> Generator[Task, None, None]:
-    workers = [Worker(work) for _ in range(min(runner.workers or available_cores(), len(pending)))]
+    """With fewer tasks than cores, each task gets several."""
+    cores = runner.workers or available_cores()
+    count = min(cores, len(pending))
+    workers = [Worker(work, cores // count) for _ in range(count)]
     idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
 
     def try_once(task: Task) -> bool:

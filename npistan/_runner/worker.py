@@ -23,6 +23,12 @@ from npistan._runner.folder import Task
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 SECONDS_TO_START = 600  # imports from a busy network file system can take minutes
 TIMED, UNTIMED = "timed\n", "untimed\n"
+CORES = "NPISTAN_WORKER_CORES"
+
+
+def worker_cores() -> int:
+    """How many cores the task at hand may use."""
+    return int(os.environ.get(CORES, 1))
 
 
 class Worker:
@@ -31,8 +37,8 @@ class Worker:
     Unlike ``multiprocessing``, this never imports the user's script again, and runs under Dask.
     """
 
-    def __init__(self, work: str) -> None:
-        self._work = work
+    def __init__(self, work: str, cores: int = 1) -> None:
+        self._work, self._cores = work, cores
         self._process: subprocess.Popen[str] | None = None
         self._replies: queue.SimpleQueue[str] = queue.SimpleQueue()
         self.stopped = False
@@ -90,13 +96,13 @@ class Worker:
     def _start(self) -> None:
         self._discard()
         self._replies = queue.SimpleQueue()
-        paths = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        own = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), CORES: str(self._cores)}
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, self._work],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=None if sys.__stderr__ else subprocess.DEVNULL,  # or a pipe gets its number
-            env=os.environ | ONE_THREAD | paths | {"PYTHONIOENCODING": "utf-8:backslashreplace"},
+            env=os.environ | ONE_THREAD | own | {"PYTHONIOENCODING": "utf-8:backslashreplace"},
             text=True,
             start_new_session=True,  # Ctrl-C is for the parent, which then stops its workers
         )

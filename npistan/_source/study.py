@@ -66,6 +66,8 @@ class Study(StudySettings):
         ``"new_region"``: effects are predictions for a new region (different-effects model).
         ``"strictest_in_region"``: adds the effect of each region's strictest day.
         ``"impact"``: ``npistan fit`` also writes attack rates and counts averted.
+    labels
+        By effect, NPI or group: what figures, findings and the report call it.
     truth
         For simulated data: the true effects in percent, to be shown beside the estimates.
     extra

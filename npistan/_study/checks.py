@@ -59,8 +59,8 @@ class Checks(Settings):
     last_days
         How many days the scheme ``last-days`` hides.
     grid
-        The sensitivity grid. ``"general"`` and ``"short"`` are scaled to the study; the others
-        are published.
+        The sensitivity grid. ``"general"``, ``"short"`` and ``"brief"`` are scaled to the study;
+        the others are published.
     analyses
         The analyses or groups of the grid to run; by default its main ones.
     conditions
@@ -71,6 +71,8 @@ class Checks(Settings):
         Named sets of NPIs that do not overlap. An NPI that is in none stands alone.
     conclusions
         By its wording: one claim or a list of them, such as ``{effect = "masks", above = 0}``.
+    assumptions
+        Whether :func:`npistan.analyse` fits the path of assumptions, on which no verdict rests.
     effect_size, behaviour_size
         For the design check, in percent: the typical true effect, by default one that suits the
         growth in the data; and the reduction in R from the unobserved change in behaviour.
@@ -85,7 +87,9 @@ class Checks(Settings):
     tuning_regions: tuple[str, ...] = ()
     folds: Annotated[int, Field(ge=2)] | tuple[tuple[str, ...], ...] = 4
     last_days: PositiveInt = 20
-    grid: Literal["general", "short", "brauner", "neurips", "arxiv", "second-wave"] = "general"
+    grid: Literal["general", "short", "brief", "brauner", "neurips", "arxiv", "second-wave"] = (
+        "general"
+    )
     analyses: tuple[str, ...] = ()
     conditions: dict[str, dict[str, dict[str, Any]]] = Field(default_factory=dict)
     scored: tuple[str, ...] = ()
@@ -93,6 +97,7 @@ class Checks(Settings):
     conclusions: dict[str, Annotated[tuple[Claim, ...], BeforeValidator(_several)]] = Field(
         default_factory=dict
     )
+    assumptions: bool = True
     effect_size: Percent | None = None
     behaviour_size: Percent = 20
 

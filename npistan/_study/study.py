@@ -43,6 +43,7 @@ class StudySettings(Settings):
     )
     delays: dict[str, _Delay] = Field(default_factory=dict)
     effects: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    labels: dict[str, str] = Field(default_factory=dict)
     truth: dict[str, float] = Field(default_factory=dict)
     extra: dict[str, Any] = Field(default_factory=dict)
     by_model: dict[str, dict[str, Any]] = Field(default_factory=dict)

@@ -9,11 +9,12 @@ panel take ``ax=``. None changes a global setting.
 ['masks', 'schools_closed', 'stay_home', 'days_active']
 """
 
-from npistan.plot._analysis import checks
+from npistan.plot._analysis import checks, verdicts
 from npistan.plot._canvas import table
 from npistan.plot._data import context, timeline
 from npistan.plot._design import design
-from npistan.plot._effects import combinations, effects, regional_effects
+from npistan.plot._effects import combinations, doses, effects, regional_effects
+from npistan.plot._evidence import assumptions, averted, breakdown, event_study, placebos
 from npistan.plot._posterior import convergence, correlation, delays
 from npistan.plot._regression import autocorrelation, collinearity, methods, ranking
 from npistan.plot._sensitivity import analysis, conditions, delay_grid, ranks
@@ -23,7 +24,10 @@ from npistan.plot._validation import calibration, holdout, models
 
 __all__ = [
     "analysis",
+    "assumptions",
     "autocorrelation",
+    "averted",
+    "breakdown",
     "calibration",
     "checks",
     "collinearity",
@@ -35,11 +39,14 @@ __all__ = [
     "delay_grid",
     "delays",
     "design",
+    "doses",
     "effects",
+    "event_study",
     "fit",
     "holdout",
     "methods",
     "models",
+    "placebos",
     "r_terms",
     "ranking",
     "ranks",
@@ -47,4 +54,5 @@ __all__ = [
     "scenario",
     "table",
     "timeline",
+    "verdicts",
 ]

@@ -1,10 +1,11 @@
 """What all figures share: colours, panels, labels, and the table behind each."""
 
+import functools
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import matplotlib as mpl
 import numpy as np
@@ -14,6 +15,7 @@ from matplotlib.figure import Figure
 
 from npistan._errors import NpistanError
 from npistan._panel.preprocess import require
+from npistan._study.labels import label
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers repeat the difference.
 BLUE, RED, GREEN, ORANGE, PINK, SKY = (
@@ -33,6 +35,30 @@ LONGEST_LABEL = 44
 MOST_REGIONS = 200
 
 _detached = ContextVar("detached", default=False)
+_labels = ContextVar[Mapping[str, str] | None]("labels", default=None)
+Arguments = ParamSpec("Arguments")
+Drawn = TypeVar("Drawn")
+
+
+def labelled(draw: Callable[Arguments, Drawn]) -> Callable[Arguments, Drawn]:
+    """A figure that shows the labels of its first argument's study in place of the names."""
+
+    @functools.wraps(draw)
+    def with_labels(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Drawn:
+        token = _labels.set(_labels_of(next(iter([*args, *kwargs.values()]), None)))
+        try:
+            return draw(*args, **kwargs)
+        finally:
+            _labels.reset(token)
+
+    return with_labels
+
+
+def _labels_of(source: Any) -> Mapping[str, str] | None:
+    if isinstance(source, pd.DataFrame):
+        return source.attrs.get("labels")
+    source = next(iter(source.values()), None) if isinstance(source, Mapping) else source
+    return getattr(getattr(source, "study", source), "labels", None)
 
 
 @contextmanager
@@ -55,6 +81,17 @@ def new_figure(width: float, height: float, layout: Any = "constrained") -> Figu
 
 def one_panel(ax: Axes | None, width: float, height: float) -> Axes:
     return plain(new_figure(width, height).subplots() if ax is None else ax)
+
+
+def rows_panel(
+    ax: Axes | None, names: Sequence[object] | pd.Index, width: float, row: float = 0.32
+) -> Axes:
+    """One panel with ``row`` inches for each name, and ``width`` inches beside the names."""
+    ax = one_panel(ax, room(names) + width, 1.0 + row * len(names))
+    label_rows(ax, names)
+    stripes(ax, len(names))
+    zero_line(ax)
+    return ax
 
 
 def panels(
@@ -85,7 +122,8 @@ def style(number: int) -> dict[str, Any]:
 
 def text(name: object, longest: int = LONGEST_LABEL, wrap: int = 0) -> str:
     """A user's name as a label that matplotlib shows as it is, shortened in the middle."""
-    shown = " ".join("".join(c if c.isprintable() else " " for c in str(name)).split())
+    shown = label(str(name), _labels.get() or {})
+    shown = " ".join("".join(c if c.isprintable() else " " for c in shown).split())
     if len(shown) > longest:
         shown = f"{shown[: longest // 2]}…{shown[-(longest // 2 - 1) :]}"
     if wrap:  # also after an underscore
@@ -178,9 +216,9 @@ def cell_size(table: pd.DataFrame) -> float:
     return 0.42 if max(table.shape) <= 20 else 0.15
 
 
-def colour_bar(image: Any, ax: Any, label: str) -> None:
+def colour_bar(image: Any, ax: Any, title: str) -> None:
     bar = image.axes.figure.colorbar(image, ax=ax, shrink=0.7, aspect=30)
-    bar.set_label(label, size=SMALL)
+    bar.set_label(title, size=SMALL)
     bar.ax.tick_params(labelsize=SMALL)
 
 

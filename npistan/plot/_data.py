@@ -10,10 +10,13 @@ from matplotlib.axes import Axes
 
 from npistan._interpret.context import share_npis
 from npistan._interpret.interpretation import interpret
+from npistan._panel.groups import rows_of
+from npistan._panel.panel import Panel
 from npistan._panel.preprocess import require
 from npistan.plot import _canvas as canvas
 
 
+@canvas.labelled
 def timeline(source: Any, regions: str | Sequence[str] | None = None) -> np.ndarray:
     """A panel for each NPI, with a bar from start to lift in each region; paler if partly in force.
 
@@ -21,7 +24,7 @@ def timeline(source: Any, regions: str | Sequence[str] | None = None) -> np.ndar
     """
     meaning = interpret(source)
     panel, table = meaning._panel, meaning.timeline()
-    regions, npis = chosen_regions(regions, panel.regions), share_npis(panel)[0]
+    regions, npis = chosen_regions(regions, panel), share_npis(panel)[0]
     table = table[table.index.isin(regions, "region")]
     bands = -(-len(npis) // 10)
     columns = -(-len(npis) // bands)
@@ -58,6 +61,7 @@ def timeline(source: Any, regions: str | Sequence[str] | None = None) -> np.ndar
     return canvas.attach(axes, table)
 
 
+@canvas.labelled
 def context(source: Any) -> np.ndarray:
     """Which NPIs were in force together, and on how many region-days each was.
 
@@ -78,8 +82,11 @@ def context(source: Any) -> np.ndarray:
     return canvas.attach(axes, pd.concat([shares, days], axis=1).rename_axis("given"))
 
 
-def chosen_regions(regions: str | Sequence[str] | None, known: Sequence[str]) -> list[str]:
+def chosen_regions(regions: str | Sequence[str] | None, known: Panel | Sequence[str]) -> list[str]:
+    """In a panel, a region's name stands for all of its groups."""
     chosen = [regions] if isinstance(regions, str) else [] if regions is None else list(regions)
+    if isinstance(known, Panel):
+        chosen, known = rows_of(known, chosen), known.regions
     require("region", chosen, known)
     canvas.few_regions(chosen or known)
     return list(dict.fromkeys(chosen or known))

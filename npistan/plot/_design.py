@@ -14,6 +14,7 @@ MEASURES = {
 }
 
 
+@canvas.labelled
 def design(check: DesignCheck) -> np.ndarray:
     """Bias, interval width, coverage and false positives of each effect, by method.
 

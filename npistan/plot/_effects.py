@@ -12,9 +12,11 @@ from npistan._fit.effects import Sets
 from npistan._fit.result import Fit
 from npistan._interpret.features import label
 from npistan._interpret.interpretation import interpret
+from npistan._study.labels import ordinal_levels
 from npistan.plot import _canvas as canvas
 
 
+@canvas.labelled
 def effects(
     fit: Fit | Mapping[str, Fit], sets: Sets | None = None, *, ax: Axes | None = None
 ) -> Axes:
@@ -61,6 +63,7 @@ def side_by_side(table: pd.DataFrame, ax: Axes | None, truth: Mapping[str, float
     return ax
 
 
+@canvas.labelled
 def combinations(fit: Fit, *, r0: float = 3.3) -> np.ndarray:
     """For each number of features, the combination that the data held most often.
 
@@ -95,6 +98,7 @@ def combinations(fit: Fit, *, r0: float = 3.3) -> np.ndarray:
     return canvas.attach(axes, table, fit.converged, fit.approximate)
 
 
+@canvas.labelled
 def regional_effects(fit: Fit) -> np.ndarray:
     """A panel for each effect: the regions in order of their estimate, where these differ.
 
@@ -122,6 +126,24 @@ def regional_effects(fit: Fit) -> np.ndarray:
         dots, axes[min(len(axes), max(int(11 / width), 1)) - 1], "Other NPIs in force, on average"
     )
     return canvas.attach(axes, table, fit.converged, fit.approximate)
+
+
+@canvas.labelled
+def doses(fit: Fit) -> np.ndarray:
+    """A panel for each ordinal NPI: the effect of each level, against having none of it."""
+    if not (levels := ordinal_levels(fit.panel.npis)):
+        raise NpistanError("The fit has no ordinal NPI. Name its column in data.levels.")
+    axes, tables = canvas.panels(len(levels), 3, (3.2, 2.2), sharey=True), {}
+    for ax, (name, own) in zip(axes, levels.items(), strict=True):
+        sets = {npi: list(own.values())[: at + 1] for at, npi in enumerate(own.values())}
+        tables[name] = rows = fit.effects(sets).set_axis(pd.Index(list(own), name="level"))
+        ax.plot([0, *own], [0, *rows["median"]], "o-", color=canvas.BLUE, markersize=5, lw=1)
+        ax.vlines(rows.index, rows["lower95"], rows["upper95"], color=canvas.BLUE)
+        ax.axhline(0, color=canvas.GREY, linewidth=0.8)
+        ax.set_xticks([0, *own])
+        ax.set_xlabel(f"Level of {canvas.text(name)}", size=canvas.SMALL)
+    axes[0].set_ylabel(canvas.effect_label(fit.additive, "median, 95% interval"), size=canvas.SMALL)
+    return canvas.attach(axes, pd.concat(tables, names=["npi"]), fit.converged, fit.approximate)
 
 
 def _with_quartiles(fit: Fit, sets: Sets | None) -> pd.DataFrame:

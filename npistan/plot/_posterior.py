@@ -24,6 +24,7 @@ DELAYS = {
 }
 
 
+@canvas.labelled
 def correlation(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """The posterior correlation of the features' effects, each without those that it needs."""
     table = interpret(fit).correlation()

@@ -14,6 +14,7 @@ MOST_NAMED = 10  # conditions that are told apart by a legend
 FEWEST_FOR_VIOLIN = 8
 
 
+@canvas.labelled
 def analysis(
     sensitivity: Sensitivity, name: str, *, model: str | None = None, ax: Axes | None = None
 ) -> Axes:
@@ -47,6 +48,7 @@ def analysis(
     return canvas.attach(ax, table, approximate=sensitivity.approximate)
 
 
+@canvas.labelled
 def conditions(sensitivity: Sensitivity, *, model: str | None = None) -> np.ndarray:
     """Violins of the medians under all counted, converged conditions, overall and by group.
 
@@ -94,6 +96,7 @@ def conditions(sensitivity: Sensitivity, *, model: str | None = None) -> np.ndar
     return canvas.attach(axes, table, approximate=sensitivity.approximate)
 
 
+@canvas.labelled
 def delay_grid(sensitivity: Sensitivity, *, model: str | None = None) -> np.ndarray:
     """The change in each median over a grid of mean delays: a row of heat maps for each effect."""
     table = sensitivity.delay_grid()
@@ -127,6 +130,7 @@ def delay_grid(sensitivity: Sensitivity, *, model: str | None = None) -> np.ndar
     return canvas.attach(axes, table, bool(table["converged"].all()), sensitivity.approximate)
 
 
+@canvas.labelled
 def ranks(sensitivity: Sensitivity, *, model: str | None = None, ax: Axes | None = None) -> Axes:
     """How often each effect has each rank over the counted conditions; 1 is the largest."""
     table = _of_model(sensitivity.ranks(), model)[1]

@@ -30,7 +30,7 @@ def fit(
 
     Returns axes by region: counts, then R. A count that covers several days is shown per day.
     """
-    regions = chosen_regions(regions, fit.panel.regions)
+    regions = chosen_regions(regions, fit.panel)
     table = fit_table(fit.panel, fit.trajectories(forecast_days=forecast_days), regions)
     return draw_regions(table, fit.panel, fit.converged, fit.approximate)
 
@@ -43,7 +43,7 @@ def scenario(scenario: Scenario, regions: str | Sequence[str] | None = None) -> 
     panel = scenario.panel
     changed = (panel.active != scenario._real.active).any(axis=(1, 2))
     default = np.array(panel.regions)[changed].tolist()
-    regions = chosen_regions(default if regions is None else regions, panel.regions)
+    regions = chosen_regions(default if regions is None else regions, panel)
     table, fitted = (
         _bands(paths["expected"], paths["R"], regions)
         for paths in (scenario.trajectories, scenario.fitted)

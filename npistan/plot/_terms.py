@@ -12,12 +12,13 @@ from npistan.plot._data import chosen_regions, date_axis
 HATCHES = ("", "////", "....", "xxxx")
 
 
+@canvas.labelled
 def r_terms(fit: Fit, regions: str | Sequence[str] | None = None) -> np.ndarray:
     """Each term's mean change in log R, stacked above and below 0, and their sum as a line.
 
     Returns one axes for each region.
     """
-    regions = chosen_regions(regions, fit.panel.regions)
+    regions = chosen_regions(regions, fit.panel)
     table = fit.r_terms()
     table = table[table.index.isin(regions, level="region")]
     regions, terms = list(table.index.unique("region")), table.index.unique("term")

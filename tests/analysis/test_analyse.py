@@ -1,6 +1,7 @@
 """``analyse`` from its arguments to its report. One small analysis is fitted, and then shared."""
 
 import html
+import json
 import re
 import shutil
 
@@ -13,11 +14,12 @@ from typer.testing import CliRunner
 import npistan
 from npistan import NpistanError, plot
 from npistan._analysis import finishing
-from npistan._checks import suite
+from npistan._checks import suite, work
 from npistan._checks.jobs import stored_job
-from npistan._checks.verdicts import RULES, UNTOLD
+from npistan._checks.verdicts import LITTLE, RULES, UNTOLD
 from npistan._cli import build
-from npistan._runner.folder import Task
+from npistan._fit.folder.stored import read_dataset, write_dataset
+from npistan._runner.folder import Task, read_record
 from tests.checks.suites import PLAN, tiny_panel, tiny_study
 from tests.support import command
 
@@ -28,7 +30,8 @@ generation_interval = { family = "gamma", mean = 5, sd = 2 }
 delays.cases = { family = "gamma", mean = 5, sd = 2 }
 priors = { r0_mean = 1.8, r0_sd = 0.2, noise_sd = 0.03 }
 data.files = ["table.csv"]
-checks = { folds = 2, grid = "short", analyses = ["npi-dates"] }
+checks = { folds = 2, grid = "short", analyses = ["npi-dates"], assumptions = false }
+labels = { bars = "<i>Bars" }
 sampler = { chains = 2, draws = 60, warmup = 40, min_ess = 1, max_rhat = 9, daily_draws = 40 }
 """
 
@@ -48,9 +51,10 @@ def first_run(tmp_path_factory):
 
 @pytest.fixture
 def folder(first_run, tmp_path, monkeypatch):
-    """A copy, in which finishing skips its two slow steps."""
+    """A copy, in which finishing skips its slow steps."""
     monkeypatch.setattr(finishing, "report", lambda folder: None)
-    monkeypatch.setattr(finishing, "_save_regressions", lambda *_: [])
+    monkeypatch.setattr(finishing, "averted", lambda *_, **__: pd.DataFrame())
+    monkeypatch.setattr(finishing, "methods_text", lambda *_: "")
     return shutil.copytree(first_run[0], tmp_path / "copy")
 
 
@@ -80,19 +84,33 @@ def fitted(monkeypatch, first_run):
 
 def test_the_command_shows_progress_and_writes_every_result(first_run):
     out, run = first_run
-    assert re.search(r"\[\d+/13\] main fit: done", run.stderr) and "report.html" in run.stderr
+    assert (
+        re.search(r"(?s)\[1/1\] main fit: done.*\[8/8\]", run.stderr)
+        and "report.html" in run.stderr
+    )
     result, fit = npistan.Analysis.load(out), npistan.load(out)
     assert run.stdout.strip() == repr(result) and (out / "daily.csv").is_file()
     table = result.conditions()
     assert table["check"].value_counts().to_dict() == {
-        "design": 6, "placebo": 2, "sensitivity": 2, "holdout": 2, "main": 1,
+        "main": 1, "event study": 1, "placebo": 1, "planted": 1, "sensitivity": 2, "holdout": 2,
+        "approximation": 1,
     }  # fmt: skip
     assert not fit.approximate and table["approximate"].any()
     verdicts, ends = result.verdicts(), ["median", "lower95", "upper95"]
     np.testing.assert_allclose(verdicts[ends], fit.effects()[ends])
     medians = result.estimates().query("check != 'main'")["median"].groupby("effect", sort=False)
     np.testing.assert_allclose(verdicts[["lowest", "highest"]], medians.agg(["min", "max"]))
-    assert len(result.false_effects().query("check == 'placebo'")) == 6
+    assert set(result.false_effects().groupby("check")["truth"].max().items()) == {
+        ("placebo", 0), ("planted", 20),
+    }  # fmt: skip
+    assert max(map(len, run.stdout.splitlines())) <= 80
+    weeks = pd.read_csv(out / "event_study.csv", index_col=[0, 1, 2])
+    pd.testing.assert_frame_equal(weeks, result.event_study(), rtol=1e-5, check_index_type=False)
+    np.testing.assert_allclose(
+        pd.read_csv(out / "averted.csv")["averted"], result.averted()["averted"], rtol=1e-5
+    )
+    methods = (out / "methods.md").read_text(encoding="utf-8")
+    assert r"masks, \<i\>Bars" in methods and "Hoffman MD" in methods and "Flaxman" not in methods
     written = pd.read_csv(out / "analysis_verdicts.csv")
     assert written["verdict"].tolist() == verdicts["verdict"].tolist()
     assert len(npistan.Validation.load(out).conditions()) == 2
@@ -100,9 +118,8 @@ def test_the_command_shows_progress_and_writes_every_result(first_run):
     assert not (out / "regression").exists()
 
 
-def test_only_the_regressions_that_a_study_names_are_run(first_run, tmp_path, fitted, monkeypatch):
-    monkeypatch.setattr(finishing, "report", lambda folder: None)
-    study, out = first_run[0] / "study.toml", shutil.copytree(first_run[0], tmp_path / "copy")
+def test_only_the_regressions_that_a_study_names_are_run(first_run, folder, fitted):
+    study, out = first_run[0] / "study.toml", folder
     npistan.analyse(study, out, model="default", regression={"methods": ["dk"]})
     shown = set(npistan.Ensemble.load(out / "regression").effects().loc["dk"].index)
     assert "all" in shown and not shown & {"masks", "bars"}
@@ -110,11 +127,44 @@ def test_only_the_regressions_that_a_study_names_are_run(first_run, tmp_path, fi
     assert not list(out.glob("regression/*"))
 
 
-def test_the_false_effects_of_the_design_are_those_of_npis_without_one(first_run):
-    false = npistan.Analysis.load(first_run[0]).false_effects().query("check == 'design'")
-    nulls = npistan.DesignCheck.load(first_run[0]).estimates().query("truth == 0")
-    assert sorted(false.index.get_level_values("null")) == sorted(2 * list(STARTS))
-    np.testing.assert_allclose(sorted(false["median"]), sorted(nulls["median"]))
+def test_the_checks_start_from_the_main_fit_if_it_is_there(folder):
+    main, check = (task_of(folder, name).path for name in ("main fit", "placebos"))
+    job, study = read_record(check / "job.json"), stored_job(check)[0]
+    assert job["start"] == main.name and work._start(check, job, study).study.model == "default"
+    assert work._start(check, job, study.change(model="renewal")) is None
+    (folder / "fit.nc").unlink()
+    (main / "fit.nc").write_text("cut short")
+    assert work._start(check, job, study) is None
+
+
+def test_the_checks_are_fitted_exactly_if_the_approximation_is_off(folder, monkeypatch):
+    assert "approximation agrees" in " ".join(repr(npistan.Analysis.load(folder)).split())
+    task = task_of(folder, "main fit, approximated")
+    summary = read_dataset(task.path / "summary.nc")
+    write_dataset(summary.assign(draws=summary["draws"] - 40), task.path / "summary.nc")
+    task.finish(["summary.nc"])
+    monkeypatch.setattr(suite, "run", lambda *_: None)
+    result = npistan.resume(folder)[0]
+    table = result.conditions()
+    assert table.index[table["approximate"]].tolist() == ["main fit, approximated"]
+    assert table["refitted"].sum() == 7 and "approximation disagrees" in repr(result)
+
+
+def test_a_pre_trend_and_the_path_reach_the_verdicts(first_run):
+    result = npistan.Analysis.load(first_run[0])
+    weeks = result.event_study()
+    result._keep("event_study", weeks.assign(pre_trend=weeks.index.isin(["all"], "effect")))
+    path = [["only NPIs", "npi-dates: 3 days later"], ["drift", "main fit"]]
+    result.dataset.attrs["path"] = json.dumps(path)
+    table, medians = result.verdicts(), result.estimates()["median"].xs("all", level="effect")
+    assert table.index[table["pre_trend"]].tolist() == ["all"]
+    ends = sorted(medians[[name for _, name in path]])
+    assert table.loc["all", ["path_lowest", "path_highest"]].tolist() == ends
+    assert (
+        "unrecorded drift in R and in reporting moves it most" in result._findings()[-1].grounds()
+    )
+    assert len(plot.assumptions(result)) == len(table)
+    pyplot.close("all")
 
 
 def test_the_report_opens_with_the_verdicts_and_says_which_npis_are_inseparable(first_run):
@@ -122,17 +172,19 @@ def test_the_report_opens_with_the_verdicts_and_says_which_npis_are_inseparable(
     header = text.partition("</header>")[0]
     lines = re.findall(r"<li class=.*", header)
     assert len(lines) == 4 and html.escape(CURFEW) in lines[2] and CURFEW not in text
-    for line, other in zip(lines, ("bars", "masks"), strict=False):
+    for line, other in zip(lines, ("&lt;i&gt;Bars", "masks"), strict=False):
         assert UNTOLD.capitalize() in line and f"not separable from {other}" in line
-    assert "APPROXIMATE" in header and "Missing from this report" not in header
-    rules = text.partition(f'id="{re.search("#([^>]*).>stated rules", header)[1]}"')[2][:3000]
+    assert "cases in North, =1+1, NA, 2 March 2020 to 10 April 2020" in header
+    assert 'data-name="verdicts"' in header and "Missing from this report" not in header
+    assert header.count('role="alert"') == len(npistan.load(first_run[0]).flags)
+    rules = text.partition(f'id="{re.search("#([^>]*).>stated rules", header)[1]}"')[2][:9000]
     assert all(rule in html.unescape(rules) for _, rule in RULES)
 
 
 def test_the_figure_draws_the_estimates(first_run):
     result = npistan.Analysis.load(first_run[0])
     ax = plot.checks(result)
-    assert len(plot.table(ax)) == len(result.estimates()) + 6
+    assert len(plot.table(ax)) == len(result.estimates()) + len(result.false_effects()) - 1
     assert ax.get_title("right") == "APPROXIMATE checks"
     pyplot.close(ax.figure)
 
@@ -154,7 +206,7 @@ def test_the_last_shard_writes_the_results_from_the_folder_alone(folder, fitted)
         npistan.resume(folder, npistan.Runner(shard=(shard, 2)))
         assert len(fitted) == shard
     assert npistan.Analysis.load(folder).complete
-    assert "--array=1-13" in npistan.sbatch(folder).read_text()
+    assert "--array=1-9" in npistan.sbatch(folder).read_text()
 
 
 def test_failed_approximations_are_refitted_up_to_a_limit(first_run, folder, fitted):
@@ -200,7 +252,8 @@ def test_the_model_is_general_and_only_the_main_fit_is_exact(caplog):
     table = result.conditions()
     assert result.study.model == "general" and "pass --model default" in caplog.text
     assert table.index[~table["approximate"]].tolist() == ["main fit"]
-    assert {"outcomes: deaths only", "priors: wide on R0"} <= set(table.index)
+    assert {"outcomes: deaths only", "model: random-walk", "assumptions: drift"} <= set(table.index)
+    assert (table["check"] == "holdout").sum() == 1
 
 
 def test_one_region_has_its_last_days_held_out():
@@ -219,6 +272,7 @@ def test_one_region_has_its_last_days_held_out():
         ({"disease": "rsv", "refits": -1}, "0 or more"),
         ({"disease": "rsv", "refits": 2, "approximate": False}, "all exact"),
         ({"disease": "rsv", "daily_draws": 0}, "daily draws"),
+        ({"disease": "rsv", "labels": {"mask": "Masks"}}, "labels: 'mask'. Did you mean 'masks'"),
     ],
 )
 def test_what_cannot_be_analysed_is_refused_before_anything_is_written(options, words, tmp_path):
@@ -240,5 +294,5 @@ def test_the_demo_finds_the_truth(tmp_path):
     table, truth = result.verdicts(), pd.Series(result.study.truth)
     assert result.complete and not result.report.problems
     assert (table["lower95"] - 2 < truth).all() and (truth < table["upper95"] + 2).all()
-    assert table["verdict"].tolist()[:5] == ["robust", "robust", UNTOLD, UNTOLD, UNTOLD]
-    assert "not separable from universities" in table.at["schools", "reason"]
+    assert table["verdict"].tolist()[:5] == ["robust", "robust", LITTLE, UNTOLD, UNTOLD]
+    assert "not separable from University closures" in table.at["schools", "reason"]

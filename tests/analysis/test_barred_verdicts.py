@@ -1,45 +1,15 @@
 """What keeps an effect that passes every refit from being called robust."""
 
-import numpy as np
 import pandas as pd
 import pytest
 
 import npistan
-from npistan._checks.analysis_result import _doubts
-from npistan._checks.timing import switched_once
-from npistan._checks.verdicts import FRAGILE, ROBUST, UNTOLD, Evidence, judge
+from npistan._checks.analysis_dataset import _doubts, _judged
+from npistan._checks.evidence.timing import BEFORE_AFTER
+from npistan._checks.verdicts import UNTOLD
 from npistan._fit.trust import run
 from npistan._fit.trust.flags import Flag
-from npistan._panel.panel import make_panel
-from tests.analysis.test_verdicts import SOUND
 from tests.checks.suites import tiny_panel, tiny_study
-
-
-@pytest.mark.parametrize(
-    ("change", "verdict", "words"),
-    [
-        ({}, ROBUST, "lowers"),
-        ({"flags": ("noise_alignment",)}, FRAGILE, "noise_alignment"),
-        ({"one_switch": True}, UNTOLD, "one switch in one region"),
-    ],
-)
-def test_the_rules(change, verdict, words):
-    found, reason = judge(Evidence(**SOUND | change))
-    assert found == verdict and words in reason
-
-
-@pytest.mark.parametrize(("second", "wanted"), [(np.nan, ["on", "spell", "steps"]), (5, [])])
-def test_one_switch_needs_one_region_with_counts(second, wanted):
-    day = np.tile(np.arange(40), (2, 1))
-    active = {
-        "on": day > 9,
-        "spell": abs(day - 20) < 5,
-        "steps": day // 14 / 2,
-        "twice": day % 20 > 9,
-    }
-    counts = {"cases": np.array([[50.0], [second]]) + 0 * day}
-    panel = make_panel(["A", "B"], pd.date_range("2020-03-02", periods=40), counts, active)
-    assert switched_once(panel) == wanted
 
 
 def test_a_flag_bears_on_the_effects_that_it_is_about(monkeypatch):
@@ -59,7 +29,17 @@ def test_a_flag_bears_on_the_effects_that_it_is_about(monkeypatch):
         "bars": ["of_effect", "of_all"],
         "all": ["of_npi", "of_all"],
     }
-    assert all(own["one_switch"] for own in found.values())
+    assert found["all"]["controls"] == {"masks": BEFORE_AFTER, "bars": BEFORE_AFTER}
+
+
+def test_the_strictest_combination_stands_for_npis_that_never_all_coincide():
+    panel = tiny_panel({"a": [2, 4, 6], "b": [5, 9, 99], "c": [99, 99, 12]})
+    fit = npistan.fit(tiny_study(panel, approximate=True, daily_draws=0), cores=1)
+    sets = {name: list(npis) for name, npis in fit.complete_study.effects.items()}
+    for sizes, wanted in (([1, 3, 2], ["a", "b"]), ([1, 2, 3], ["a", "c"])):
+        found = _judged(fit, pd.DataFrame([sizes], columns=panel.npis), sets)
+        assert found == {"a": ["a"], "b": ["b"], "c": ["c"], "strictest": wanted}
+    assert [n for n, own in _doubts(fit, sets).items() if own["never_together"]] == ["all"]
 
 
 @pytest.mark.full

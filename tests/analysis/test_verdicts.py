@@ -1,4 +1,4 @@
-"""The rules of the verdicts, the timing behind them, and the placebos. Nothing is fitted."""
+"""The rules of the verdicts, and the timing behind them. Nothing is fitted."""
 
 from pathlib import Path
 
@@ -6,12 +6,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import npistan
-from npistan._checks.placebos import with_placebos
-from npistan._checks.suite import base_study
-from npistan._checks.timing import timing
+from npistan._checks.evidence.timing import (
+    BEFORE_AFTER,
+    REGIONS,
+    REPEATS,
+    combinations_in_force,
+    identification,
+    timing,
+)
 from npistan._checks.verdicts import (
     FRAGILE,
+    LITTLE,
     ROBUST,
     RULES,
     UNJUDGED,
@@ -21,11 +26,13 @@ from npistan._checks.verdicts import (
     judge,
 )
 from npistan._panel.panel import make_panel
-from tests.checks.suites import tiny_panel, tiny_study
+from tests.checks.suites import tiny_panel
 
-CLEAR = Estimate(30, 22, 38)
+CLEAR, NONE = Estimate(30, 22, 38), Estimate(-2, -6, 1)
 STEADY = {name: Estimate(28, 20, 36) for name in "abc"}
-SOUND = {"estimate": CLEAR, "checks": STEADY, "false_effects": {"x": Estimate(9, 2, 15)}}
+SOUND = {"estimate": CLEAR, "checks": STEADY, "placebos": {"x": Estimate(9, 2, 15)}}
+NULL = {"estimate": NONE, "checks": {"a": NONE}}
+RAISES = {"estimate": Estimate(-20, -30, -9), "checks": {"a": Estimate(-18, -28, -8)}}
 
 
 def checked(*ends):
@@ -35,15 +42,27 @@ def checked(*ends):
 @pytest.mark.parametrize(
     ("change", "verdict", "words"),
     [
-        ({}, ROBUST, "lowers R in all 3 checks, and no false effect"),
-        ({"false_effects": {}}, ROBUST, "no placebo could be tried"),
+        ({}, ROBUST, "lowers R in all 3 checks"),
         ({"converged": False}, UNJUDGED, "has not converged"),
         ({"estimate": Estimate(10, 10, 10)}, UNJUDGED, "fixes it"),
         ({"unchanging": ("masks",)}, UNTOLD, "no change in masks"),
+        ({"never_together": True}, UNTOLD, "never all in force"),
         ({"coinciding": ("bars",), "joint": Estimate(40, 35, 45)}, UNTOLD, "give 40% (35 to 45)"),
         ({"correlation": -0.9, "partner": "bars"}, ROBUST, "lowers"),
         ({"correlation": -0.9, "partner": "bars", "estimate": Estimate(30, 5, 50)}, UNTOLD, "bars"),
+        ({"controls": {"a": BEFORE_AFTER}}, UNTOLD, "no control"),
+        ({"controls": {"a": BEFORE_AFTER, "b": REGIONS}}, FRAGILE, "a part of it, a,"),
+        ({"controls": {"a": REPEATS}}, ROBUST, "lowers"),
         ({"estimate": Estimate(30, -1, 50)}, UNTOLD, "a reduction of up to 50%"),
+        (NULL, LITTLE, "more than 1%"),
+        (NULL | {"estimate": Estimate(4, -1, 10)}, UNTOLD, "up to 10%"),
+        (NULL | {"checks": {"a": Estimate(12, 3, 20)}}, UNTOLD, "includes no effect"),
+        (NULL | {"pre_trend": -0.2}, UNTOLD, "includes no effect"),
+        (NULL | {"flags": ("count_misfit",)}, UNTOLD, "includes no effect"),
+        (NULL | {"controls": {"a": BEFORE_AFTER}}, UNTOLD, "no control"),
+        (RAISES, FRAGILE, "more likely a sign of bias"),
+        (RAISES | {"is_measure": False}, ROBUST, "raises"),
+        ({"pre_trend": np.log(0.85)}, FRAGILE, "already changed by 15%"),
         (checked(20, -1, 35), FRAGILE, 'fails 1 of 4 checks; "odd" gives 20% (-1 to 35)'),
         (checked(14, 10, 18), FRAGILE, "odd"),
         (checked(61, 55, 66), FRAGILE, "odd"),
@@ -51,17 +70,17 @@ def checked(*ends):
         (checked(16, 10, 22), ROBUST, "all 4 checks"),
         ({"single_outcomes": {"deaths": Estimate(5, -20, 40)}}, ROBUST, "all 3 checks"),
         ({"single_outcomes": {"deaths": Estimate(5, -5, 15)}}, FRAGILE, "deaths"),
-        ({"false_effects": {"x": Estimate(-31, -50, -9)}}, FRAGILE, "-31% (-50 to -9) for x"),
-        ({"false_effects": {"x": Estimate(35, -5, 60)}}, ROBUST, "lowers"),
+        ({"largest_change": 0.24}, ROBUST, "lowers"),
+        ({"largest_change": 0.26}, FRAGILE, "large enough to erase it"),
+        ({"placebos": {"x": Estimate(-31, -50, -9)}}, FRAGILE, "-31% (-50 to -9) for an invented"),
+        ({"placebos": {"x": Estimate(35, -5, 60)}}, ROBUST, "lowers"),
+        ({"planted": {20: Estimate(8, 2, 14)}}, FRAGILE, "for an effect of 20%"),
+        ({"planted": {20: Estimate(8, -9, 24)}}, ROBUST, "lowers"),
+        ({"flags": ("noise_alignment",)}, FRAGILE, "noise_alignment"),
         ({"unusable": 1}, ROBUST, "all 3 checks"),
         ({"unusable": 2}, UNJUDGED, "only 3 of its 5 checks"),
         ({"checks": {}}, UNJUDGED, "only 0 of"),
-        ({"lacks_placebos": True}, UNJUDGED, "no placebo"),
-        (
-            {"estimate": Estimate(-20, -30, -9), "checks": {"a": Estimate(-18, -28, -8)}},
-            ROBUST,
-            "RAISES",
-        ),
+        ({"lacking": ("the event study",)}, UNJUDGED, "the event study gave no"),
     ],
 )
 def test_each_rule(change, verdict, words):
@@ -92,30 +111,40 @@ def test_days_after_the_last_count_tell_nothing():
     assert timing(panel) == (["late"], {"a": ["b"], "b": ["a"]})
 
 
-def test_a_placebo_is_a_real_schedule_moved_by_weeks():
-    study = base_study("waves", False, {})
-    real, (invented, names) = study.panel(), with_placebos(study, 3, 0)
-    panel = invented.panel()
-    assert panel.npis == [*real.npis, *names] and invented.effects["all"] == tuple(real.npis)
-    np.testing.assert_array_equal(panel.counts, real.counts)
-    np.testing.assert_array_equal(panel.active[..., :-3], real.active)
-    np.testing.assert_array_equal(panel.dataset["population"], real.dataset["population"])
-    shifts = [sign * days for sign in (-1, 1) for days in range(14, 36)]
-    day = np.arange(len(real.dates))
-    for turn, own in enumerate(np.moveaxis(panel.active[..., -3:], -1, 0)):
-        moved = [real.active[:, (day - by).clip(0, day[-1]), turn] for by in shifts]
-        assert all((np.concatenate(moved) == row).all(axis=1).any() for row in own)
-    assert timing(panel)[0] == [] and not any(timing(panel)[1][name] for name in names)
-    again, other = (with_placebos(study, 3, number)[0].panel().active for number in (0, 5))
-    assert (again == panel.active).all() and (other != panel.active).any()
+@pytest.mark.parametrize(
+    ("spells", "wanted"),
+    [
+        ([[(20, 99)]], BEFORE_AFTER),
+        ([[(20, 50)]], BEFORE_AFTER),
+        ([[(20 + n % 5, 99)] for n in range(20)], BEFORE_AFTER),
+        ([[(20, 99)]] * 19 + [[(40, 99)]], BEFORE_AFTER),
+        ([[(10, 20), (40, 50)]] * 3, REPEATS),
+        ([[(10, 99)], [(17, 99)], [(24, 99)]], REGIONS),
+        ([[(10, 99)], []], REGIONS),
+    ],
+)
+def test_what_identifies_an_effect(spells, wanted):
+    assert identification(panel_of(masks=spells)) == {"masks": wanted}
 
 
-def test_a_placebo_takes_no_name_of_the_users():
-    study = tiny_study(tiny_panel({"placebo 1": [5, 12, 18]}))
-    assert with_placebos(base_study(study, False, {}), 2, 0)[1] == ["placebo 1'", "placebo 2"]
+def test_a_region_without_counts_is_no_control():
+    panel = panel_of(masks=[[(10, 99)], [(30, 99)]])
+    panel.counts[:, 1] = np.nan
+    assert identification(panel) == {"masks": BEFORE_AFTER}
 
 
-def test_placebos_need_an_npi_that_changes():
-    study = base_study(tiny_study(tiny_panel({"masks": [0, 0, 99]})), False, {})
-    with pytest.raises(npistan.NpistanError, match="No NPI of the data changes"):
-        with_placebos(study, 1, 0)
+def test_only_combinations_that_stood_for_a_week_count():
+    panel = panel_of(a=[[(0, 30)]], b=[[(20, 50)]], c=[[(28, 33), (60, 80)]])
+    assert sorted(combinations_in_force(panel)) == [["a", "b"], ["c"]]
+
+
+def panel_of(**spells):
+    """Each NPI has a list of spells for each region."""
+    day = np.arange(80)
+    active = {
+        npi: [sum(((first <= day) & (day < end) for first, end in own), 0 * day) for own in regions]
+        for npi, regions in spells.items()
+    }
+    shape = np.shape(next(iter(active.values())))
+    dates = pd.date_range("2020-03-02", periods=80)
+    return make_panel(list(map(str, range(shape[0]))), dates, {"cases": np.full(shape, 50)}, active)

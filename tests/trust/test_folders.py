@@ -70,7 +70,7 @@ def analyse(study, out, **options):
         (lambda study, out: npistan.fit(study, out=out), "fit.nc"),
         (analyse, "report.html"),
         (analyse, "r0.csv"),
-        (analyse, "design_summary.csv"),
+        (analyse, "methods.md"),
         (npistan.validate, "validation_scores.csv"),
         (npistan.sensitivity, "sensitivity_effects.csv"),
         (lambda study, out: npistan.check_design(study, out, simulations=1), "design.nc"),

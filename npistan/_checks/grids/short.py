@@ -17,32 +17,37 @@ def grid(study: Study) -> list[Analysis]:
     setup = set_up(study)
     used, panel = setup.study, setup.panel
 
-    def scaled(*names: str) -> c.Changes:
-        return {
-            label: c.together(
-                *(c.whole_delay_mean(used, n, mean * factor) for n, mean in means.items())
-            )
-            for label, factor in FACTORS.items()
-            if (means := {name: mean for name in names if (mean := c.mean_of(used, name)) > 0})
-        }
-
     moved, npis = study.preprocess.shift_npis, study.replace(preprocess={}).panel().npis
     dates = {
         label: c.setting("preprocess.shift_npis", {n: moved.get(n, 0) + days for n in npis})
         for label, days in SHIFTS.items()
     }
-    alone = {
-        f"{name} only": {"outcomes": [name], "options": {"alarm_outcome": None}}
-        for name in panel.outcomes
-    }
+    alone = one_outcome(panel.outcomes)
     return [
         Analysis("npi-dates", "data", dates),
         Analysis("terms", "structure", _terms(setup)),
         Analysis("priors", "priors", _wide_priors(setup)),
-        Analysis("delays", "priors", scaled(*panel.outcomes)),
-        c.delay_analysis(GENERATION, scaled(GENERATION)),
+        Analysis("delays", "priors", scaled_times(used, *panel.outcomes)),
+        c.delay_analysis(GENERATION, scaled_times(used, GENERATION)),
         Analysis("outcomes", "structure", alone if len(alone) > 1 else {}),
     ]
+
+
+def scaled_times(used: Study, *names: str) -> c.Changes:
+    """The means of these delays, all shorter and all longer."""
+    means = {name: mean for name in names if (mean := c.mean_of(used, name)) > 0}
+    return {
+        label: c.together(*(c.whole_delay_mean(used, n, factor * m) for n, m in means.items()))
+        for label, factor in FACTORS.items()
+        if means
+    }
+
+
+def one_outcome(outcomes: list[str]) -> c.Changes:
+    return {
+        f"{name} only": {"outcomes": [name], "options": {"alarm_outcome": None}}
+        for name in outcomes
+    }
 
 
 def _terms(setup: Setup) -> c.Changes:

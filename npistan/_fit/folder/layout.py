@@ -1,5 +1,6 @@
 """The files of each kind of result, and how those without a record are recognised."""
 
+import functools
 import re
 from collections.abc import Iterable
 from contextlib import suppress
@@ -12,6 +13,7 @@ REPORT, FIGURES = "report.html", "figures"
 SUITES = ("validation", "sensitivity", "design")
 FIT_EFFECTS = "fit-effects.csv"  # a fit's effects.csv, once regressions share its folder
 FIT_DAILY = "fit-daily.csv"  # its daily.csv, if a file of the user's has that name
+METHODS_HEADING = "# Methods\n\n<!-- Written by npistan"
 
 
 def _of_suite(suite: str, names: str, *headers: str) -> dict[str, tuple[str, ...]]:
@@ -43,7 +45,13 @@ TABLES: dict[str, dict[str, tuple[str, ...]]] = {
     },
     "analysis": _of_suite(
         "analysis", "verdicts estimates false_effects", "effect,median,", "condition,"
-    ),
+    )
+    | {
+        "event_study.csv": ("effect,switch,week,",),
+        "assumptions.csv": ("effect,step,median,",),
+        "averted.csv": ("effect,outcome,of,",),
+        "methods.md": (METHODS_HEADING,),
+    },
     "validation": _of_suite("validation", "scores ranking calibration", "candidate,"),
     "sensitivity": _of_suite(
         "sensitivity", "effects scores losses categories ranks conclusions marginalised", "model,"
@@ -51,7 +59,7 @@ TABLES: dict[str, dict[str, tuple[str, ...]]] = {
     "design": _of_suite("design", "estimates summary", "method,behaviour,"),
 }
 STUDY_HEADING = "# The study of `npistan analyse`, which writes this file anew. Edit a copy.\n"
-STUDY_FILE = re.compile(r"study(-used)*\.(toml|data\.csv|side\.csv)")
+STUDY_FILE = re.compile(r"study(-used)*\.(toml|(data|side|neighbours|contacts)\.csv)")
 
 
 def names_of(kind: str) -> list[str]:
@@ -83,13 +91,16 @@ def recognised(folder: Path) -> set[str]:
 
 def attributes(path: Path) -> dict[Any, Any]:
     """Of a netCDF file; none if it is missing or damaged."""
-    with (
-        suppress(Exception),  # damage surfaces as nearly any kind of error
-        path.open("rb") as file,
-        xr.open_dataset(file, engine="h5netcdf") as opened,
-    ):
-        return dict(opened.attrs)
+    with suppress(Exception):  # damage surfaces as nearly any kind of error
+        return _attributes(path.absolute(), path.stat().st_mtime_ns, path.stat().st_size)
     return {}
+
+
+@functools.lru_cache(maxsize=16)
+def _attributes(path: Path, *_version: int) -> dict[Any, Any]:
+    """A command looks its folder over at every write."""
+    with path.open("rb") as file, xr.open_dataset(file, engine="h5netcdf") as opened:
+        return dict(opened.attrs)
 
 
 def slug(name: str) -> str:

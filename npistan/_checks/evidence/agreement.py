@@ -1,0 +1,26 @@
+"""Whether the approximation of a study agrees with its exact fit."""
+
+import pandas as pd
+
+MOST_SHIFT, LEAST_POINTS = 0.75, 1.0  # of a median: in posterior sds, and in percentage points
+MOST_RATIO = 1.5  # between the widths of the intervals
+SDS_IN_INTERVAL = 3.92
+
+
+def disagreement(exact: pd.DataFrame, rough: pd.DataFrame) -> str:
+    """In words, or nothing. Each table has medians and 95% intervals by effect."""
+    rough = rough.reindex(exact.index)
+    width, other = (own["upper95"] - own["lower95"] for own in (exact, rough))
+    shift = (rough["median"] - exact["median"]).abs()
+    is_off = (shift > MOST_SHIFT * width / SDS_IN_INTERVAL) & (shift > LEAST_POINTS)
+    is_off |= ((other - width).abs() > 2 * LEAST_POINTS) & ~(other / width).between(
+        1 / MOST_RATIO, MOST_RATIO
+    )
+    if not is_off.any():
+        return ""
+    effect = shift[is_off].idxmax()
+    ends = ("{:.0f}% ({:.0f} to {:.0f})".format(*own.loc[effect]) for own in (rough, exact))
+    return (
+        "The approximation disagrees with the exact main fit: for {} it gives {}, and not {}. So "
+        "the checks are fitted exactly.".format(effect, *ends)
+    )
