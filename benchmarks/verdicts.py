@@ -1,11 +1,11 @@
 """The verdicts of `npistan analyse` on the simulated worlds, against their true effects.
 
-    python -m benchmarks.verdicts DIR [--seeds 104 105] [--worlds clean] [--approximate]
-        [--refits N]
+    python -m benchmarks.verdicts DIR [--seeds 301] [--worlds plain] [--approximate] [--refits N]
 
-Each world has one NPI without an effect. Its analysis has the side table, and all fits and refits
-of the command. The regressions and the report are skipped, since no verdict rests on them. Each
-world's run folder is kept in DIR, so a run can be stopped or extended.
+Each world has one NPI without an effect. Its analysis has the side table, and every fit that a
+verdict rests on; the path of assumptions and the report are skipped. Each world's run folder is
+kept in DIR, so a run can be stopped or extended. The world `early` is `plain` with an unrecorded
+change in R of 15%, three weeks before each switch.
 """
 
 import argparse
@@ -18,46 +18,44 @@ import numpy as np
 import pandas as pd
 
 import npistan
-from benchmarks.worlds.scores import scores
-from benchmarks.worlds.simulator import NPIS, WORLDS, simulate
+from benchmarks.pre_trends import EARLY, world_study
+from benchmarks.worlds import policies, simulator
 from npistan._analysis.analyse import REFITS
 from npistan._analysis.finishing import collected, refitted
 from npistan._checks.folders import plans_in
 from npistan._checks.suite import run_plans
+from npistan._checks.verdicts import LITTLE, ROBUST, SMALL
 from npistan._output import write_text
-from npistan._runner.folder import read_record
 
+WORLDS = (*simulator.WORLDS, *policies.WORLDS)
 LARGE = 20  # percent
 
 
 def verdicts(
     folder: Path, world: str, seed: int, options: dict[str, Any], runner: npistan.Runner
 ) -> pd.DataFrame:
-    own = simulate(world, seed)
-    study = npistan.study(npistan.read(own.table, side=own.side), disease="covid-19")
+    study, truth = world_study(world, seed)
     planning = npistan.Runner(plan_only=True)
-    npistan.analyse(study, folder, runner=planning, **options)
+    npistan.analyse(study, folder, runner=planning, checks={"assumptions": False}, **options)
     plan = plans_in(folder)["analysis"]
     run_plans(folder, [plan], runner)
     result = collected(refitted(plan, folder, runner), folder)
-    fits, table = result.conditions(), result.verdicts().loc[list(NPIS)]
+    fits, table = result.conditions(), result.verdicts().loc[truth.index]
     return table.assign(
-        truth=own.truth["percent"].to_numpy(),
+        truth=truth,
         world=world,
         seed=seed,
+        fits=len(fits),
         refits=fits["refitted"].sum(),
         unusable=(fits["state"] != "done").sum(),
-        converged=fits["state"].iloc[0] == "done",
-        cpu=fits["seconds"].iloc[0],  # a fit has one core
-        cost=sum(read_record(own)["seconds"] for own in folder.glob("conditions/*/done.json")),
     )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--seeds", type=int, nargs="+", default=(104, 105))
-    parser.add_argument("--worlds", nargs="+", choices=WORLDS, default=WORLDS)
+    parser.add_argument("--seeds", type=int, nargs="+", default=(301,))
+    parser.add_argument("--worlds", nargs="+", choices=(*WORLDS, EARLY), default=WORLDS)
     parser.add_argument("--approximate", action="store_true", help="the main fits too")
     parser.add_argument("--refits", type=int, default=REFITS)
     parser.add_argument("--workers", type=int)
@@ -72,19 +70,18 @@ def main() -> None:
             write_text(path, verdicts(folder, world, seed, options, runner).to_csv())
         tables.append(pd.read_csv(path))
     results = pd.concat(tables, ignore_index=True)
-    sizes = ["none", f"below {LARGE}%", f"{LARGE}% or more"]
-    results["true effect"] = np.choose(
-        (results["truth"] > 0) * 1 + (results["truth"] >= LARGE), sizes
-    )
-    counts = pd.crosstab(results["true effect"], results["verdict"]).reindex(sizes)
+    sizes = ["none", f"below {SMALL}%", f"{SMALL}% to {LARGE}%", f"{LARGE}% or more"]
+    results["true effect"] = np.take(sizes, np.digitize(results["truth"], [1e-9, SMALL, LARGE]))
+    counts = pd.crosstab(results["true effect"], results["verdict"]).reindex(sizes, fill_value=0)
     print(f"{len(tables)} worlds{', APPROXIMATE main fits' * given.approximate}")
-    print(counts.to_string(), end="\n\n")
-    print(f"The main fits:\n{scores(results).dropna().round(1).to_string()}")
-    ratio = (results["cost"] / results["cpu"]).describe()[["50%", "max"]].round(1)
-    print("All fits cost {} main fits in the median, and at most {}".format(*ratio), end="\n\n")
-    is_robust = results["verdict"] == "robust"
-    wrong = results[np.where(is_robust, results["truth"] == 0, results["truth"] >= LARGE)]
-    for row in wrong.itertuples():
+    print(counts.to_string())
+    print(
+        results.groupby(["world", "seed"])[["fits", "refits", "unusable"]].first().sum().to_dict()
+    )
+    print(f"Pre-trends: {results['pre_trend'].sum()} of {len(results)}", end="\n\n")
+    is_robust, truth = results["verdict"] == ROBUST, results["truth"]
+    is_wrong = np.where(is_robust, truth == 0, truth >= LARGE)
+    for row in results[is_wrong | ((results["verdict"] == LITTLE) & (truth >= SMALL))].itertuples():
         print(f"{row.world} {row.seed}, {row.effect}, truth {row.truth:.0f}: {row.reason}")
 
 

@@ -12,6 +12,8 @@ from npistan._checks.evidence.assumptions import assumption_studies
 from npistan._checks.evidence.events import with_event_weeks
 from npistan._checks.evidence.placebos import PLACEBOS, with_placebos, with_planted_effect
 from npistan._checks.evidence.timing import timing
+from npistan._checks.grids.brief import OTHER_MODEL
+from npistan._checks.grids.changes import other_model
 from npistan._checks.jobs import Condition, store_study
 from npistan._checks.plans import Plan
 from npistan._checks.sensitivity import sensitivity_conditions
@@ -19,6 +21,8 @@ from npistan._checks.suite import Planned, for_checks, plan_rows
 from npistan._checks.validation import holdout_conditions
 from npistan._errors import NpistanError
 from npistan._fit.approximate import is_approximate
+from npistan._model.setup import set_up
+from npistan._panel.seasons import season_labels
 from npistan._source.panels import split_panel
 from npistan._source.study import Study
 
@@ -53,6 +57,9 @@ def plan_analysis(study: Study, folder: Path | None, settings: dict[str, Any]) -
     with unless_ruled_out("a planted effect"):
         invented, found["nulls"]["planted effect"] = with_planted_effect(rough)
         fits.append((kinds.PLANTED, Condition("planted effect", invented, unscored=True)))
+    if study.checks.grid == "brief" and set_up(study).terms:
+        with unless_ruled_out(f"the model {OTHER_MODEL}"):
+            other_model(study, OTHER_MODEL)  # the grid has left it out, and this says why
     for condition in varied:
         is_single = condition.labels["analysis"] == "outcomes"
         fits.append((kinds.ONE_OUTCOME if is_single else kinds.SENSITIVITY, condition))
@@ -75,7 +82,7 @@ def plan_analysis(study: Study, folder: Path | None, settings: dict[str, Any]) -
         for check, own in fits
     ]
     rows = plan_rows([replace(own, labels={}) for _, own in fits], folder, more)
-    found["unchanging"], found["coinciding"] = timing(study.panel())
+    found["unchanging"], found["coinciding"] = timing(set_up(study).panel)
     found["effects"] = {name: list(npis) for name, npis in study.effects.items()}
     settings = settings | found | {"notes": notes}
     plan: Plan = {"study": study.to_toml(), "settings": settings, "conditions": rows}
@@ -85,10 +92,11 @@ def plan_analysis(study: Study, folder: Path | None, settings: dict[str, Any]) -
 def _holdouts(study: Study) -> Planned:
     """One fold of regions, or all that the study sets.
 
-    The last days take their place if there is one region, or no series is long enough.
+    A season or the last days take their place if there is one region, or no series is long enough.
     """
-    panel = study.panel()
-    all_held = study.change(preprocess={"holdout": {"regions": panel.regions}})
+    panel = set_up(study).panel
+    all_held = study.change(preprocess={"holdout": {"regions": panel.places}})
     has_folds = len(panel.places) > 1 and split_panel(all_held)[1].any()
-    held, settings = holdout_conditions(study, "folds" if has_folds else "last-days")
+    scheme = "folds" if has_folds else "seasons" if season_labels(panel) else "last-days"
+    held, settings = holdout_conditions(study, scheme)
     return held if "folds" in study.checks.model_fields_set else held[:1], settings

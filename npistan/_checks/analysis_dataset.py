@@ -19,6 +19,7 @@ from npistan._fit.result import Fit, load
 from npistan._fit.trust.run import flagged_effects
 from npistan._runner.folder import Task
 from npistan._source.panels import JOINT
+from npistan._study.labels import split_group
 
 # The kinds of fits. Only stored plans have those of the design check.
 MAIN, HOLDOUT, SENSITIVITY, ONE_OUTCOME = "main", "holdout", "sensitivity", "one outcome"
@@ -110,7 +111,7 @@ def _doubts(fit: Fit, effects: Sets) -> dict[str, dict[str, Any]]:
         changes = largest_changes(fit, effects)
     return {
         effect: {
-            "flags": flags[effect],
+            "flags": flags[split_group(effect, effects)[0]],
             "controls": {npi: controls[npi] for npi in npis if npi in controls},
             "never_together": not _were_together(fit, npis, held),
             "is_measure": set(npis).isdisjoint(fit.panel.covariates),

@@ -14,7 +14,7 @@ from npistan._checks.evidence.agreement import disagreement
 from npistan._checks.evidence.assumptions import path_table
 from npistan._checks.evidence.breakdown import breakdown_table
 from npistan._checks.evidence.timing import BEFORE_AFTER
-from npistan._checks.findings import Finding, identified_by, screen
+from npistan._checks.findings import Finding, identified_by, in_all, screen
 from npistan._checks.plans import Plan
 from npistan._checks.result import Result, Summaries
 from npistan._checks.verdicts import Estimate, Evidence, judge
@@ -115,7 +115,9 @@ class Analysis(Result):
     def __repr__(self) -> str:
         if not self._has_fits:
             return f"{super().__repr__()}\nThere are no verdicts without the main fit."
-        return screen(self._heading(), self._findings(), [*self._basis(), *self.notes])
+        findings = self._findings()
+        notes = [in_all(findings, self.averted()), *self._basis(), *self.notes]
+        return screen(self._heading(), findings, notes)
 
     def _heading(self) -> str:
         rough = ", APPROXIMATE" * bool(self._main["approximate"])

@@ -17,7 +17,7 @@ from npistan._interpret.averted import TOGETHER, TOTAL
 from npistan._source.panels import JOINT
 from npistan._source.study import Study
 from npistan._study.diseases import find_disease
-from npistan._study.labels import OF_GROUP, label
+from npistan._study.labels import label, split_group
 
 WIDTH = 80
 RESTS_ON = {
@@ -47,9 +47,8 @@ class Finding:
         self.verdict, self.reason, self._study = verdict, reason, study
         self.path = _rows(path, effect).reindex(columns=["median", "change"])
         self.medians = pd.Series([own.median for own in evidence.counted().values()], dtype=float)
-        part = OF_GROUP.fullmatch(effect) if effect not in study.effects else None
-        name, self.group = part.groups() if part else (effect, "")
-        self._averted = _rows(averted, TOGETHER if name == JOINT else name)
+        self._whole, self.group = split_group(effect, study.effects)
+        self._averted = _rows(averted, TOGETHER if effect == JOINT else effect)
 
     @property
     def label(self) -> str:
@@ -65,7 +64,7 @@ class Finding:
 
     def answer(self) -> str:
         """For someone who must decide: what it did, or why that is not known."""
-        estimate, saved = self.evidence.estimate, self._saving()
+        estimate, saved = self.evidence.estimate, _saving(self._averted)
         did = _changed(estimate) + f", and averted {saved}" * bool(saved)
         if self.verdict == ROBUST:
             return f"It {did}."
@@ -87,9 +86,18 @@ class Finding:
         parts = [] if self.verdict == ROBUST else [f"{self.reason[0].upper()}{self.reason[1:]}."]
         if self.verdict == ROBUST or self._may_have_worked:
             verb = "Averted" if self.verdict == ROBUST else "It may have averted"
-            parts += [f"{verb} {saved}." for saved in [self._saving()] if saved]
+            parts += [f"{verb} {saved}." for saved in [_saving(self._averted)] if saved]
             parts += [identified_by(self.evidence), self._ranges()]
         return " ".join(filter(None, [*parts, self._largest_step(NOTABLE_STEP)]))
+
+    def by_group(self, every: Sequence["Finding"]) -> str:
+        """A sentence on its effects on each group, which are among ``every``."""
+        parts = [
+            f"{label(own.group, self._study.labels)} {own.evidence.estimate}"
+            for own in every
+            if own.group and own._whole == self.effect
+        ]
+        return f" By group: {', '.join(parts)}." if parts else ""
 
     @property
     def _may_have_worked(self) -> bool:
@@ -107,17 +115,33 @@ class Finding:
             return ""
         return f"Allowing for {step[0]} moves it most, from {whole(step[1])} to {whole(step[2])}%."
 
-    def _saving(self) -> str:
-        """Of the first outcome. Only a model that runs out of susceptibles has infections too."""
-        part = self.group or TOTAL
-        if not (rows := {own: row for (own, of), row in self._averted.iterrows() if of == part}):
-            return ""
-        outcome, row = next(iter(rows.items()))
-        if "infections" not in rows:
-            return f"up to {min(math.floor(row['percent']), 99)}% of the {outcome}"
-        number, lower, upper = (_rounded(row[end]) for end in ("averted", "lower95", "upper95"))
-        share = f"{whole(row['percent'])}% of what there would have been"
-        return f"about {number} {outcome} ({lower} to {upper}), {share}"
+
+def _saving(averted: pd.DataFrame) -> str:
+    """Of the first outcome. Only a model that runs out of susceptibles has infections too."""
+    if not (rows := {own: row for (own, of), row in averted.iterrows() if of == TOTAL}):
+        return ""
+    outcome, row = next(iter(rows.items()))
+    if "infections" not in rows:
+        return f"up to {min(math.floor(row['percent']), 99)}% of the {outcome}"
+    number, lower, upper = (_rounded(row[end]) for end in ("averted", "lower95", "upper95"))
+    share = f"{whole(row['percent'])}% of what there would have been"
+    return f"about {number} {outcome} ({lower} to {upper}), {share}"
+
+
+def in_all(findings: Sequence[Finding], averted: pd.DataFrame) -> str:
+    """A sentence on what all measures averted, if some worked and no finding says it."""
+    effects, saved = (
+        {own.effect: own.verdict for own in findings},
+        _saving(_rows(averted, TOGETHER)),
+    )
+    if (
+        JOINT in effects
+        or len(effects) < 2
+        or not saved
+        or not {ROBUST, FRAGILE} & {*effects.values()}
+    ):
+        return ""
+    return f"Taking every estimate at face value, all measures together averted {saved}."
 
 
 def setting(fit: Fit) -> str:
@@ -156,11 +180,10 @@ def screen(heading: str, findings: Sequence[Finding], notes: Sequence[str]) -> s
         return textwrap.fill(text, WIDTH, initial_indent=first, subsequent_indent=later)
 
     lines = [heading, ""]
-    for own in findings:
+    for own in (own for own in findings if not own.group):
         lines.append(wrapped(f"{own.label}: {own.size}. {own.verdict.upper()}"))
-        if not own.group:
-            lines.append(wrapped(own.in_brief(), "    ", "    "))
-    return "\n".join([*lines, "", *map(wrapped, notes)])
+        lines.append(wrapped(own.in_brief() + own.by_group(findings), "    ", "    "))
+    return "\n".join([*lines, "", *map(wrapped, filter(None, notes))])
 
 
 def _rows(table: pd.DataFrame, effect: str) -> pd.DataFrame:

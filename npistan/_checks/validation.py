@@ -13,12 +13,12 @@ from npistan._checks.plans import Folder
 from npistan._checks.suite import Planned, base_study, by_model, carry_out
 from npistan._checks.validation_result import Validation
 from npistan._errors import NpistanError, listing, unknown
-from npistan._panel.groups import rows_of
+from npistan._panel.seasons import seasons_of
 from npistan._runner.settings import Runner
 from npistan._source.panels import split_panel
 from npistan._source.study import Study
 
-SCHEMES = ("regions", "folds", "test", "tuning", "last-days")
+SCHEMES = ("regions", "folds", "test", "tuning", "last-days", "seasons")
 NOISE_FACTORS = (0.25, 0.5, 1, 1.5, 2)
 log = logging.getLogger("npistan")
 
@@ -48,7 +48,7 @@ def validate(
     scheme
         ``"regions"`` (the default) holds out each region in turn, and ``"test"`` each of the test
         set. ``"folds"`` and ``"tuning"`` hold out several at once. ``"last-days"`` hides the end of
-        every series. See :class:`Checks`.
+        every series, and ``"seasons"`` each season after its rise. See :class:`Checks`.
     models
         The models to compare; by default the study's.
     tune_noise
@@ -132,6 +132,10 @@ def _holdouts(study: Study, scheme: str) -> dict[str, dict[str, Any]]:
         raise unknown("holdout scheme", scheme, SCHEMES)
     if scheme == "last-days":
         return {f"last {checks.last_days} days": {"last_days": checks.last_days}}
+    if scheme == "seasons":
+        if not (seasons := seasons_of(study, panel)):
+            raise NpistanError("The data do not have several seasons. Choose another scheme.")
+        return {season: {"seasons": [season]} for season in seasons}
     if scheme == "folds":
         sets: Any = checks.folds
         if isinstance(sets, int):
@@ -146,4 +150,4 @@ def _holdouts(study: Study, scheme: str) -> dict[str, dict[str, Any]]:
         raise NpistanError(f"The study names no regions for this scheme. Set checks.{key}.")
     if repeated := [region for region, count in counts.items() if count > 1]:
         raise NpistanError(f"checks.{key} names {listing(repeated)} twice. Name each region once.")
-    return {listing(own): {"regions": rows_of(panel, own)} for own in sets if own}
+    return {listing(own): {"regions": list(own)} for own in sets if own}

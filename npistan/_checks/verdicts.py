@@ -15,6 +15,12 @@ UNTOLD, UNJUDGED = "cannot be told from these data", "not judged"
 FACTOR = 2  # by which a check may move an estimate, up or down
 LEAST_SHARE = 0.75  # of the checks, that must have given a usable fit
 SMALL = 10  # percent, either way
+FLAGS = {
+    "prior_influence": "it depends much on what was assumed beforehand",
+    "prior_conflict": "the data contradict a value that was assumed",
+    "noise_persistence": "transmission drifted more than the model allows",
+    "noise_alignment": "something else seems to have changed along with the measures",
+}
 
 # In the order in which they are applied.
 RULES = (
@@ -183,7 +189,7 @@ def whole(percent: float) -> str:
 
 def _beyond_the_design(evidence: Evidence) -> str:
     if evidence.unchanging:
-        return f"there is no change in {listing(evidence.unchanging)} within any region"
+        return f"there is no change in {listing(evidence.unchanging)} during any region's epidemic"
     if evidence.never_together:
         return "its measures were never all in force at once"
     if evidence.coinciding:
@@ -235,7 +241,9 @@ def _failed_checks(evidence: Evidence) -> str:
         if _is_far(own, truth) and not own.holds(truth):
             return f"the same model finds {own} for an effect of {truth:g}% put into these counts"
     if evidence.flags:
-        return f"a warning on the model bears on it ({listing(evidence.flags)})"
+        return (
+            f"{FLAGS.get(evidence.flags[0], 'the model fits some counts badly')}, as a warning says"
+        )
     return ""
 
 

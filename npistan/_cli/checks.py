@@ -85,7 +85,9 @@ def _split(values: list[str] | None) -> list[str]:
 def validate(
     scheme: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="regions (default), folds, test, tuning or last-days."),
+        typer.Option(
+            metavar="NAME", help="regions (default), folds, test, tuning, last-days or seasons."
+        ),
     ] = None,
     tune_noise: Annotated[
         bool, typer.Option("--tune-noise", help="Compare five scales of transmission noise.")

@@ -36,7 +36,8 @@ def by_day(trajectories: xr.Dataset) -> pd.DataFrame:
 def with_lead_in(setup: Setup, forecast_days: int = 0) -> tuple[Panel, np.ndarray]:
     """The panel on all days that the model has, and the day on which each region's data begin."""
     grid = fitting_grid(setup)
-    return extended(setup.panel, forecast_days, max(grid.lead, 0)), max(grid.lead, 0) + grid.offset
+    late = np.zeros(len(setup.panel.regions), int) if setup.epidemics.seasons else grid.offset
+    return extended(setup.panel, forecast_days, max(grid.lead, 0)), max(grid.lead, 0) + late
 
 
 def impact(tree: xr.DataTree) -> pd.DataFrame:

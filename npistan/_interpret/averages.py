@@ -41,6 +41,8 @@ def averages(fit: Fit) -> pd.DataFrame:
             "The closed forms hold for effects that multiply R, and this model's add up. "
             "Fit another model, such as default."
         )
+    if fit.panel.groups or fit._setup.epidemics.seasons:
+        raise NpistanError("The closed forms hold for one epidemic in each region, without groups.")
     panel, paths = fit.panel, fit.trajectories(DRAWS)
     posterior = fit.posterior.isel(chain=paths["from_chain"], draw=paths["from_draw"])
     regional = regional_alpha(posterior)

@@ -109,14 +109,15 @@ class Interpretation:
         varies = alpha["npi"].values[
             (alpha.max("region") > alpha.min("region")).any(["chain", "draw"])
         ]
-        npis, active = context.share_npis(self._panel)
-        tables = {}
+        rows = self._fit._setup.rows  # with seasons, each region has one in each
+        npis, active = context.share_npis(rows)
+        used, tables = context.days_in_use(rows, self._study.preprocess), {}
         for name, own in self._sets.items():
             if not set(own) & set(varies) or not set(own) <= set(npis):
                 continue
             draws = effects.of_sets(alpha, {name: own}, self._fit.additive)
             inside = np.isin(npis, own)
-            weight = active[..., inside].min(axis=-1) * self._days
+            weight = active[..., inside].min(axis=-1) * used
             others, days = (
                 (weight * active[..., ~inside].sum(axis=-1)).sum(axis=1),
                 weight.sum(axis=1),

@@ -11,6 +11,7 @@ from npistan import plot
 from npistan._fit.result import Fit
 from npistan._interpret.averages import regional_alpha
 from npistan._interpret.interpretation import Interpretation, interpret
+from npistan._panel.seasons import season_labels
 from npistan._report.page import Page
 from npistan._study.labels import ordinal_levels
 from npistan.plot._posterior import uncertain_delays
@@ -193,7 +194,7 @@ def _data(page: Page, fit: Fit, meaning: Interpretation) -> None:
 
 
 def _fits(page: Page, fit: Fit) -> None:
-    page.table(fit.r0(), 2, "R0 by region")
+    page.table(fit.r0(), 2, "R0 by region" + " and season" * bool(season_labels(fit.panel)))
     if "daily_draws" not in fit.tree.children:
         page.text("This fit kept no daily draws. Fit again with daily_draws above 0 to see them.")
         return

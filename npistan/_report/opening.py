@@ -4,7 +4,7 @@ from functools import partial
 
 from npistan import plot
 from npistan._checks.analysis_result import Analysis
-from npistan._checks.findings import Finding, setting
+from npistan._checks.findings import in_all, setting
 from npistan._checks.verdicts import FRAGILE, LITTLE, ROBUST, UNJUDGED, UNTOLD
 from npistan._fit.result import Fit
 from npistan._report.page import Page
@@ -28,20 +28,13 @@ def opening(page: Page, analysis: Analysis, fit: Fit | None, place: str) -> None
         source = [place, fit and f"From the reported {setting(fit)}."]
         page.add("lead", text=": ".join(map(str, filter(None, source))))
         every = analysis._findings()
-        page.add("findings", rows=[_row(own, every) for own in every if not own.group])
+        whole = [own for own in every if not own.group]
+        rows = [(own.label, own.verdict, own.answer() + own.by_group(every)) for own in whole]
+        page.add("findings", rows=rows)
         caption = "Each dot is the best estimate, and its line the 95% range."
         page.figure("verdicts", caption, partial(plot.verdicts, analysis))
-        used = dict.fromkeys(own.verdict for own in every)
+        if total := in_all(every, analysis.averted()):
+            page.text(total)
+        used = dict.fromkeys(own.verdict for own in whole)
         words = " ".join(f"{word.capitalize()}: {MEANINGS[word]}." for word in used)
         page.add("key", text=f"{NUMBERS} {words}", rules=f"in-{page.chapters[-1].name}.1")
-
-
-def _row(finding: Finding, every: list[Finding]) -> tuple[str, str, str]:
-    """Its label, verdict and answer, with the effects on each group."""
-    groups = ", ".join(
-        f"{own.group} {own.evidence.estimate}"
-        for own in every
-        if own.group and own.npis == finding.npis
-    )
-    by_group = f" By group: {groups}." if groups and finding.verdict in (ROBUST, FRAGILE) else ""
-    return finding.label, finding.verdict, finding.answer() + by_group

@@ -1,7 +1,7 @@
 """What people are shown in place of the names of a study's effects and NPIs."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import pandas as pd
 
@@ -18,6 +18,12 @@ def label(name: str, labels: Mapping[str, str]) -> str:
     if (part := LEVEL.fullmatch(name)) and part[1] in labels:
         return f"{labels[part[1]]}, level {part[2]}"
     return name
+
+
+def split_group(effect: str, effects: Collection[str]) -> tuple[str, str]:
+    """``holiday[child]`` as its effect and group, if ``holiday`` is one of the ``effects``."""
+    part = OF_GROUP.fullmatch(effect)
+    return (part[1], part[2]) if part and part[1] in effects else (effect, "")
 
 
 def ordinal_levels(npis: Iterable[str]) -> dict[str, dict[int, str]]:

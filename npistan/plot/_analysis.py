@@ -16,8 +16,9 @@ COLOURS = {ROBUST: canvas.GREEN, FRAGILE: canvas.ORANGE, LITTLE: canvas.BLUE}
 
 def verdicts(analysis: Analysis, *, ax: Axes | None = None) -> Axes:
     """A forest plot of the main fit's effects, in the colours and markers of their verdicts."""
-    table, key = analysis.verdicts(), {}
-    ax = canvas.rows_panel(ax, [own.label for own in analysis._findings()], 2.9, 0.45)
+    labels = {own.effect: own.label for own in analysis._findings() if not own.group}
+    table, key = analysis.verdicts().loc[list(labels)], {}
+    ax = canvas.rows_panel(ax, list(labels.values()), 2.9, 0.45)
     for verdict, rows in table.groupby("verdict", sort=False):
         look: dict[str, Any] = {"color": canvas.GREY, "marker": "v"}
         if verdict in COLOURS:

@@ -10,11 +10,13 @@ from matplotlib import dates as mdates
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from npistan._errors import NpistanError
 from npistan._fit.forward import draw_counts, over_spans
 from npistan._fit.result import Fit
 from npistan._interpret.context import share_npis
 from npistan._interpret.scenario import Scenario
 from npistan._panel.panel import Panel
+from npistan._panel.seasons import season_labels
 from npistan.plot import _canvas as canvas
 from npistan.plot._data import chosen_regions, date_axis, period
 
@@ -24,18 +26,27 @@ CELL_WIDTH, COLUMNS = 2.7, 4  # inches for one region, and regions in a row
 
 
 def fit(
-    fit: Fit, regions: str | Sequence[str] | None = None, *, forecast_days: int = 0
+    fit: Fit,
+    regions: str | Sequence[str] | None = None,
+    *,
+    forecast_days: int = 0,
+    season: str | None = None,
 ) -> np.ndarray:
     """Counts with 50% and 95% predictive bands, and R with the days on which NPIs changed.
 
     Returns axes by region: counts, then R. A count that covers several days is shown per day.
+    ``season`` shows the days of that season alone.
     """
     regions = chosen_regions(regions, fit.panel)
     table = fit_table(fit.panel, fit.trajectories(forecast_days=forecast_days), regions)
-    return draw_regions(table, fit.panel, fit.converged, fit.approximate)
+    return draw_regions(
+        _of_season(table, fit.panel, season), fit.panel, fit.converged, fit.approximate
+    )
 
 
-def scenario(scenario: Scenario, regions: str | Sequence[str] | None = None) -> np.ndarray:
+def scenario(
+    scenario: Scenario, regions: str | Sequence[str] | None = None, *, season: str | None = None
+) -> np.ndarray:
     """Expected counts and R under a scenario, with 50% and 95% bands, beside the fitted medians.
 
     Returns axes by region: counts, then R. By default it shows the regions that were changed.
@@ -49,7 +60,9 @@ def scenario(scenario: Scenario, regions: str | Sequence[str] | None = None) -> 
         for paths in (scenario.trajectories, scenario.fitted)
     )
     table = table.assign(fitted=fitted["median"], observed=_observed(panel))
-    axes = draw_regions(table, panel, scenario._fit.converged, scenario._fit.approximate)
+    axes = draw_regions(
+        _of_season(table, panel, season), panel, scenario._fit.converged, scenario._fit.approximate
+    )
     unseen = scenario.extrapolation().index.unique("region")
     for region, ax in zip(regions, axes[:, 0], strict=True):
         if region in unseen:
@@ -109,6 +122,15 @@ def draw_regions(
     return canvas.attach(axes, table, converged, approximate)
 
 
+def _of_season(table: pd.DataFrame, panel: Panel, season: str | None) -> pd.DataFrame:
+    if season is None:
+        return table
+    if not season_labels(panel):
+        raise NpistanError("The fit has no seasons. Leave out the argument season.")
+    canvas.choose("season", season, season_labels(panel))
+    return table[table.index.isin(panel.dates[panel.dataset["season"].values == season], "date")]
+
+
 def _count_axis(ax: Axes, highest: float) -> None:
     """Logarithmic, but with a place for 0."""
     decades = min(int(np.ceil(np.log10(3 * highest))), 100) if highest > 3 else 1
@@ -153,6 +175,7 @@ def _grid(count: int, with_r: bool) -> np.ndarray:
 
 
 def _series(ax: Axes, rows: pd.DataFrame, look: dict[str, Any]) -> None:
+    rows = rows.droplevel(INDEX[:2]).asfreq("D")  # lines stop where the model has nothing
     x, colour = mdates.date2num(rows.index.get_level_values("date")), look["color"]
     for width in (95, 50):
         lower, upper = (rows[f"{end}{width}"].clip(upper=1e100) for end in ("lower", "upper"))
@@ -160,7 +183,7 @@ def _series(ax: Axes, rows: pd.DataFrame, look: dict[str, Any]) -> None:
     ax.plot(x, rows["median"], color=colour, linewidth=1)
     if "fitted" in rows:
         ax.plot(x, rows["fitted"], "--", color=colour, linewidth=1)
-    hidden = rows["hidden"].to_numpy(bool) if "hidden" in rows else np.zeros(len(rows), bool)
+    hidden = rows["hidden"].eq(True).to_numpy() if "hidden" in rows else np.zeros(len(rows), bool)
     for where, face, size in ((~hidden, colour, 1.5), (hidden, "white", 2.6)):
         if "marker" in look and where.any():
             y = rows["observed"].to_numpy()[where]

@@ -76,7 +76,7 @@ def checked(*ends):
         ({"placebos": {"x": Estimate(35, -5, 60)}}, ROBUST, "lowers"),
         ({"planted": {20: Estimate(8, 2, 14)}}, FRAGILE, "for an effect of 20%"),
         ({"planted": {20: Estimate(8, -9, 24)}}, ROBUST, "lowers"),
-        ({"flags": ("noise_alignment",)}, FRAGILE, "noise_alignment"),
+        ({"flags": ("noise_alignment",)}, FRAGILE, "something else"),
         ({"unusable": 1}, ROBUST, "all 3 checks"),
         ({"unusable": 2}, UNJUDGED, "only 3 of its 5 checks"),
         ({"checks": {}}, UNJUDGED, "only 0 of"),

@@ -1,5 +1,6 @@
 """The checks of an analysis that need fits, each as a function of its own."""
 
+import logging
 import os
 from typing import Any
 
@@ -14,6 +15,7 @@ from npistan._checks.evidence.placebos import (
     with_planted_effect,
 )
 from npistan._checks.suite import base_study, for_checks
+from npistan._errors import NpistanError
 from npistan._fit import fitting
 from npistan._fit.impact import LEVELS
 from npistan._fit.result import Fit, load
@@ -21,6 +23,7 @@ from npistan._source.study import Study
 from npistan._study.labels import labelled_as
 
 Start = Fit | str | os.PathLike[str] | None
+log = logging.getLogger("npistan")
 
 
 def event_study(source: Any, *, start: Start = None, **changes: Any) -> pd.DataFrame:
@@ -96,7 +99,12 @@ def placebos(source: Any, *, start: Start = None, **changes: Any) -> pd.DataFram
     >>> placebos("waves")  # doctest: +SKIP
     """
     study, tables = for_checks(base_study(source, False, changes)), []
-    for own, truth in (with_placebos(study, PLACEBOS, 0), with_planted_effect(study)):
+    invented = [with_placebos(study, PLACEBOS, 0)]
+    try:
+        invented.append(with_planted_effect(study))
+    except NpistanError as error:
+        log.warning("No effect is planted. %s", error)
+    for own, truth in invented:
         fit = _fitted(own, start)
         tables.append(_marked(false_effects(fit.effects()[list(LEVELS)], truth), fit))
     return pd.concat(tables)

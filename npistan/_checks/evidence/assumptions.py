@@ -1,12 +1,11 @@
 """The path of each effect from "only NPIs change R" to the main fit, one assumption at a time."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 
 import pandas as pd
 
 from npistan._checks.evidence.columns import with_terms_off
-from npistan._errors import NpistanError
+from npistan._checks.grids.changes import other_models
 from npistan._model.defaults import leaving_for
 from npistan._model.setup import set_up
 from npistan._source.study import Study
@@ -47,6 +46,8 @@ def assumption_studies(study: Study) -> dict[str, Study]:
     has_terms = bool(set_up(study).terms)
     general = study if has_terms else study.change(**leaving_for(study, DEFAULT_MODEL))
     on = {name for name, is_on in set_up(general).terms.items() if is_on}
+    if "several_seasons" in on:  # without immunity, no season's epidemic would end
+        on -= set(STEPS["immunity"][0])
     steps = {step: terms for step, (terms, _) in STEPS.items() if on.intersection(terms)}
     found = {
         step: with_terms_off(general, *(n for own in list(steps.values())[at:] for n in own))
@@ -55,9 +56,8 @@ def assumption_studies(study: Study) -> dict[str, Study]:
     found[list(found)[-1]] = general
     if study.model == PLAINEST:
         return found | {FIRST: study}
-    with suppress(NpistanError):  # it takes no groups or seasons, and only some options
-        set_up(plainest := study.change(**leaving_for(study, PLAINEST)))
-        found |= {FIRST: plainest} if steps else {}
+    if steps and (changes := other_models(study, [PLAINEST])):
+        found[FIRST] = study.change(**changes[PLAINEST])
     return found if has_terms else found | {f"the model {study.model}": study}
 
 

@@ -7,13 +7,17 @@ from typing import Any
 import numpy as np
 
 from npistan._errors import NpistanError
+from npistan._model.epidemics import fitted_cells
 from npistan._model.setup import set_up
 from npistan._panel.panel import Panel, changed
 from npistan._panel.preprocess import event_day
+from npistan._panel.seasons import season_labels
 from npistan._source.panels import raw_panel
 from npistan._source.resolve import with_table
 from npistan._source.study import Study
 from npistan._study.preprocess import Cut
+
+ADDED_UP = ("counts", "population", "tests")  # over a region's groups
 
 
 def by_place(panel: Panel, values: np.ndarray) -> Any:
@@ -26,12 +30,24 @@ def by_row(panel: Panel, values: np.ndarray) -> np.ndarray:
     return values.repeat(len(panel.groups) or 1, axis=0)
 
 
+def informs(panel: Panel) -> np.ndarray:
+    """By row: the days up to its last count. With seasons, those of its epidemics."""
+    fitted = fitted_cells(panel).any(axis=0)
+    so_far = np.logical_or.accumulate(fitted[:, ::-1], axis=1)[:, ::-1]
+    return so_far & (panel.dataset["in_epidemic"].values > 0) if season_labels(panel) else so_far
+
+
+def switches(panel: Panel) -> np.ndarray:
+    """By row, day and NPI: its change since the day before, on the days that inform an effect."""
+    return np.diff(panel.active, axis=1, prepend=panel.active[:, :1]) * informs(panel)[..., None]
+
+
 def changing_measures(study: Study) -> list[str]:
     """The NPIs of the data that the study fits, and that change within a region."""
     if study.preprocess.recode:
         raise NpistanError("The study recodes its NPIs.")
-    raw, fitted = raw_panel(study), study.panel()
-    changing = np.array(fitted.npis)[np.ptp(fitted.active, axis=1).any(axis=0)].tolist()
+    raw, fitted = raw_panel(study), set_up(study).panel
+    changing = np.array(fitted.npis)[switches(fitted).any(axis=(0, 1))].tolist()
     if found := [npi for npi in changing if npi in raw.npis and npi not in fitted.covariates]:
         return found
     raise NpistanError("No NPI of the data changes over time.")
@@ -62,6 +78,23 @@ def with_columns(
     )
     effects = study.effect_sets(study.panel()) | {n: (n,) for n in names if not covariates}
     return with_table(study.replace(effects=effects, npis=study.npis and study.npis + names), panel)
+
+
+def without_groups(study: Study) -> Study:
+    """On the counts of whole regions. An NPI of one group counts as its region's."""
+    if not (raw := raw_panel(study)).groups:
+        return study
+    size, places = len(raw.groups), np.array(raw.places, dtype=object)
+    dataset = raw.dataset.drop_vars(["place", "group", "contacts", "contact"], errors="ignore")
+    whole = dataset.isel(region=slice(None, None, size)).assign_coords(region=places)
+    for name in dataset.keys() & ADDED_UP:
+        parts = (dataset[name].isel(region=slice(at, None, size)).values for at in range(size))
+        whole[name] = whole[name].dims, sum(parts)
+    whole["active"] = whole["active"].dims, by_place(raw, raw.active).max(axis=1)
+    if "neighbours" in whole:
+        whole = whole.reindex(neighbour=raw.regions[::size], fill_value=0)
+        whole = whole.assign_coords(neighbour=places)
+    return with_table(study, changed(raw, dataset=whole))
 
 
 def _with_fixed_cuts(study: Study) -> Study:

@@ -18,6 +18,7 @@ from npistan._checks.evidence.columns import (
     free_name,
     with_columns,
     with_terms_off,
+    without_groups,
 )
 from npistan._fit.impact import LEVELS
 from npistan._source.panels import raw_panel
@@ -41,7 +42,8 @@ Columns = Mapping[str, Sequence]  # by name: its NPI, its switch, and its weight
 
 
 def with_event_weeks(study: Study) -> tuple[Study, Columns]:
-    """Weeks that the data never reach get no column."""
+    """Weeks that the data never reach get no column. Groups would multiply the columns' cost."""
+    study = without_groups(study)
     weeks = {npi: _weeks_since(study, npi) for npi in changing_measures(study)}
     taken = {*raw_panel(study).npis}
     for knots in KNOTS:

@@ -15,9 +15,11 @@ from npistan._checks.evidence.columns import (
     with_terms_off,
 )
 from npistan._errors import NpistanError
+from npistan._model.setup import set_up
 from npistan._panel.panel import Panel, changed
 from npistan._panel.rates import main_outcome
 from npistan._panel.recent import recent
+from npistan._panel.seasons import season_labels
 from npistan._source.panels import raw_panel
 from npistan._source.resolve import with_table
 from npistan._source.study import Study
@@ -62,19 +64,26 @@ def with_planted_effect(study: Study) -> Invented:
 
     People responded to the counts as they were published, so the term ``behaviour`` is off.
     """
-    changing_measures(study)
+    if season_labels(set_up(study).panel):
+        raise NpistanError("Immunity ends a season's epidemic, and scaled counts would ignore it.")
     raw, rng = raw_panel(study), np.random.default_rng([study.sampler.seed, 11])
     active = np.array([_random_spells(len(raw.dates), rng) for _ in raw.places])
-    log_factor = np.log1p(-PLANTED / 100) * (active - active.mean(axis=1, keepdims=True))
+    planted = with_r_changed(study, np.log1p(-PLANTED / 100) * active, rng)
+    name = free_name("planted effect", [*raw.npis, *study.effects])
+    planted = with_columns(with_terms_off(planted, "behaviour"), {name: by_row(raw, active)})
+    return planted, {name: PLANTED}
+
+
+def with_r_changed(study: Study, change: np.ndarray, rng: np.random.Generator) -> Study:
+    """The counts scaled as by a ``change`` in log R, by region and day, less its region's mean."""
+    raw = raw_panel(study)
     counts = raw.counts.copy()
-    for outcome, ratio in _ratios(study, log_factor).items():
+    for outcome, ratio in _ratios(study, change - change.mean(axis=1, keepdims=True)).items():
         at = raw.outcomes.index(outcome)
         middle = (np.arange(len(raw.dates)) - raw.span[at] // 2).clip(0)  # of each count's days
         factor = np.take_along_axis(by_row(raw, ratio), middle, axis=1)
         counts[at] = np.floor(counts[at] * factor + rng.random(factor.shape))
-    name = free_name("planted effect", [*raw.npis, *study.effects])
-    planted = with_table(with_terms_off(study, "behaviour"), changed(raw, counts=counts))
-    return with_columns(planted, {name: by_row(raw, active)}), {name: PLANTED}
+    return with_table(study, changed(raw, counts=counts))
 
 
 def false_effects(ends: pd.DataFrame, truth: Mapping[str, float]) -> pd.DataFrame:

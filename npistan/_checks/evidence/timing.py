@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from npistan._checks.evidence.columns import by_place
+from npistan._checks.evidence.columns import by_place, informs, switches
 from npistan._interpret.features import IN_FORCE
 from npistan._panel.panel import Panel
 
@@ -17,16 +17,16 @@ IN_FORCE_DAYS = 7  # region-days, from which a combination counts as having been
 def timing(panel: Panel) -> tuple[list[str], dict[str, list[str]]]:
     """The NPIs that never change within a region; and for each other, those it coincides with.
 
-    Two coincide if they never differ for more than MOST_DAYS_APART days in a row. Days after a
-    region's last count cannot inform an effect, and are not looked at.
+    Two coincide if they never differ for more than MOST_DAYS_APART days in a row. Days that cannot
+    inform an effect are not looked at.
     """
-    informs = _informs(panel)
+    days_used, steps = informs(panel), switches(panel).any(axis=(0, 1))
     columns = dict(zip(panel.npis, np.moveaxis(panel.active, -1, 0), strict=True))
-    unchanging = [n for n, own in columns.items() if not ((own != own[:, :1]) & informs).any()]
+    unchanging = [npi for npi, changes in zip(panel.npis, steps, strict=True) if not changes]
     changing = [npi for npi in columns if npi not in unchanging]
 
     def coincide(one: str, other: str) -> bool:
-        days = np.pad((columns[one] != columns[other]) & informs, ((0, 0), (1, 0))).cumsum(axis=1)
+        days = np.pad((columns[one] != columns[other]) & days_used, ((0, 0), (1, 0))).cumsum(axis=1)
         run = MOST_DAYS_APART + 1
         return one != other and not (days[:, run:] - days[:, :-run] == run).any()
 
@@ -35,9 +35,9 @@ def timing(panel: Panel) -> tuple[list[str], dict[str, list[str]]]:
 
 def identification(panel: Panel) -> dict[str, str]:
     """For each NPI that changes: the strongest control that its switches have."""
-    informs = by_place(panel, _informs(panel)).any(axis=1)
-    active = by_place(panel, panel.active).max(axis=1)[informs.any(axis=1)]
-    steps = np.diff(active, axis=1) * informs[informs.any(axis=1), 1:, None]
+    has_counts = by_place(panel, informs(panel)).any(axis=(1, 2))
+    own_steps = by_place(panel, switches(panel))[has_counts]
+    steps = own_steps.clip(0).max(axis=1) + own_steps.clip(max=0).min(axis=1)
     return {
         npi: REGIONS
         if _controls(own) >= LEAST_CONTROLS
@@ -53,7 +53,7 @@ def combinations_in_force(panel: Panel) -> list[list[str]]:
     """The sets of measures that were in force at once, and not only within a larger such set."""
     measures = np.isin(panel.npis, panel.covariates, invert=True)
     on = (panel.active >= IN_FORCE) & measures
-    on = by_place(panel, on).any(axis=1)[by_place(panel, _informs(panel)).any(axis=1)]
+    on = by_place(panel, on).any(axis=1)[by_place(panel, informs(panel)).any(axis=1)]
     rows, days = np.unique(on, axis=0, return_counts=True)
     covers = np.asarray((rows[:, None] >= rows).all(axis=2))  # whether one set holds another
     held = days @ covers >= IN_FORCE_DAYS
@@ -74,9 +74,3 @@ def _repeats(steps: np.ndarray) -> bool:
     """Whether it comes in or is lifted twice in most regions. Steps one way are one switch."""
     turns = [np.count_nonzero(np.diff(np.sign(own[own != 0]))) for own in steps if own.any()]
     return bool(np.median(turns) > 1.5)
-
-
-def _informs(panel: Panel) -> np.ndarray:
-    """By region: the days up to its last count."""
-    observed = ~np.isnan(panel.counts).all(axis=0)
-    return np.logical_or.accumulate(observed[:, ::-1], axis=1)[:, ::-1]

@@ -3,14 +3,18 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from npistan import delays, priors
+from npistan._errors import NpistanError
 from npistan._model.catalog import find_model
-from npistan._model.defaults import complete
+from npistan._model.defaults import complete, leaving_for
+from npistan._model.setup import set_up
+from npistan._panel.seasons import season_labels
 from npistan._settings import merged
 from npistan._source.study import Study
 from npistan._study.delay_maths import MOST_DAYS
@@ -38,6 +42,23 @@ class Analysis:
 def in_force(study: Study) -> Study:
     """The study with its model's priors and options filled in."""
     return complete(study, find_model(study.model))
+
+
+def other_model(study: Study, name: str) -> Change:
+    """The move to another model. It is refused if that model cannot take what this one fits."""
+    other = set_up(study.change(**(change := leaving_for(study, name))))
+    if season_labels(set_up(study).panel) and not season_labels(other.panel):
+        raise NpistanError(f"The model {name} does not know seasons.")
+    return change
+
+
+def other_models(study: Study, names: Iterable[str]) -> Changes:
+    """Those that can take the study."""
+    found = {}
+    for name in names:
+        with suppress(NpistanError):
+            found[name] = other_model(study, name)
+    return found
 
 
 def together(*changes: Change) -> Change:
@@ -74,7 +95,7 @@ def leave_out(study: Study) -> Changes:
 
 def random_scaling(study: Study, outcome: str) -> Change:
     """Each region's counts doubled or halved."""
-    regions = study.panel().regions
+    regions = study.panel().places
     factors = np.random.default_rng([study.sampler.seed, 4]).choice([0.5, 2.0], len(regions))
     by_region = dict(zip(regions, factors.tolist(), strict=True))
     return {"preprocess": {"multiply_by": {outcome: by_region}}}

@@ -6,9 +6,9 @@ import numpy as np
 
 from npistan._checks.grids import changes as c
 from npistan._checks.grids.changes import GENERATION, Analysis
-from npistan._model.defaults import leaving_for
 from npistan._model.setup import set_up
 from npistan._panel.panel import Panel
+from npistan._panel.seasons import season_labels
 from npistan._source.study import Study
 from npistan._study.prior_maths import encode, quantile
 
@@ -25,11 +25,11 @@ def grid(study: Study) -> list[Analysis]:
     used, panel = setup.study, setup.panel
     # Models of one wave are no test of a model of many: it is tested by leaving out its terms.
     others = ("random-walk",) if setup.terms else MODELS
-    models = {name: leaving_for(study, name) for name in others if name != study.model}
+    models = c.other_models(study, (name for name in others if name != study.model))
     terms = {
         f"without {name}": c.setting(f"options.terms.{name}", False)
         for name, on in setup.terms.items()
-        if on
+        if on and not setup.model.header.terms[name].needs_data
     }
     if "renewal" in models:
         models["renewal"] |= c.fixed_generation(used)
@@ -45,9 +45,15 @@ def grid(study: Study) -> list[Analysis]:
 
 
 def _data(study: Study, panel: Panel) -> list[Analysis]:
-    step = -(-len(panel.regions) // MOST_REGIONS)
-    several = len(panel.regions) > 1
-    found = [Analysis("regions", "data", c.hold_out(panel.regions[::step]) if several else {})]
+    step = -(-len(panel.places) // MOST_REGIONS)
+    several = len(panel.places) > 1
+    found = [Analysis("regions", "data", c.hold_out(panel.places[::step]) if several else {})]
+    left_out = study.preprocess.leave_out_seasons
+    seasons = {
+        season: c.setting("preprocess.leave_out_seasons", [*left_out, season])
+        for season in season_labels(panel)
+    }
+    found.append(Analysis("seasons", "data", seasons))
     for outcome, counts in zip(panel.outcomes, panel.counts, strict=True):
         if now := study.preprocess.thresholds.get(outcome):
             values = _scaled(now, THRESHOLD_FACTORS, 2)

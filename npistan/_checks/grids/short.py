@@ -54,7 +54,7 @@ def _terms(setup: Setup) -> c.Changes:
     return {
         f"{'without' if on else 'with'} {name}": c.setting(f"options.terms.{name}", not on)
         for name, on in setup.terms.items()
-        if name in SWITCHED and (name != "regional_effects" or len(setup.panel.regions) > 1)
+        if name in SWITCHED and (name != "regional_effects" or len(setup.panel.places) > 1)
     }
 
 
