@@ -15,6 +15,8 @@ from npistan._engine.laplace.approximation import Approximation
 from npistan._engine.preconditioning.structure import Hints
 from npistan._engine.sampling.chains import Chains
 from npistan._engine.stan.density import Density
+from npistan._engine.stan.progress import showing
+from npistan._engine.stan.protocol import Progress
 from npistan._errors import NpistanError
 from npistan._fit.approximate import (
     FEWEST_DRAWS,
@@ -188,6 +190,10 @@ def _first_draws(sampler: Sampler) -> int:
     return sampler.draws or min(enough, sampler.max_draws)
 
 
+def _after(progress: Progress, earlier: int) -> Progress:
+    return lambda chain, done: progress(chain, earlier + done)
+
+
 def _sample(
     setup: Setup, grid: Grid, density: Density, chains: Chains
 ) -> tuple[Collected, Verdict]:
@@ -198,16 +204,18 @@ def _sample(
     batch = min(_batch(density, sampler), LONGEST_BATCH)
     while True:
         may_restart = not sampler.draws and restarts < MOST_RESTARTS
-        while draws.length < wanted and not (may_restart and draws.divergences):
-            left = wanted - draws.length
-            points, stats = chains.draw(math.ceil(left / math.ceil(left / batch)))
-            draws.add(points, stats)
-            daily.add(points)
-            del points  # memory peaks during the next batch
-            transitions = draws.length * sampler.chains
-            is_last = draws.length >= (sampler.draws or sampler.max_draws)
-            if draws.divergences > HOPELESS * transitions and not (may_restart or is_last):
-                return draws, given_up(draws.divergences, transitions)
+        with showing("Sampling", sampler.chains, wanted - draws.length) as show:
+            begun = draws.length
+            while draws.length < wanted and not (may_restart and draws.divergences):
+                left, shown = wanted - draws.length, _after(show, draws.length - begun)
+                points, stats = chains.draw(math.ceil(left / math.ceil(left / batch)), shown)
+                draws.add(points, stats)
+                daily.add(points)
+                del points  # memory peaks during the next batch
+                transitions = draws.length * sampler.chains
+                is_last = draws.length >= (sampler.draws or sampler.max_draws)
+                if draws.divergences > HOPELESS * transitions and not (may_restart or is_last):
+                    return draws, given_up(draws.divergences, transitions)
         if may_restart and draws.divergences:
             log.info(
                 "%d transitions diverged: starting again with shorter steps", draws.divergences

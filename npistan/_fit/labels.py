@@ -51,6 +51,7 @@ def labelled(setup: Setup, grid: Grid, values: Values, leading: tuple[str, ...])
     main = panel.outcomes[main_outcome(panel)]
     known: dict[str, tuple[str, Any]] = {
         "n_regions": ("region", panel.regions),
+        "n_places": ("place" if panel.groups else "region", panel.places),
         "n_npis": ("npi", panel.npis),
         "n_seasons": ("season", setup.epidemics.seasons),
         "n_groups": ("group", panel.groups),

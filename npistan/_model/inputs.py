@@ -23,7 +23,7 @@ OFFERED = """
     is_measure is_estimated n_fitted_days fitted_active fitted_days_active has_counts
     main_outcome mean_count nearby nearby_weight n_spreading_days
     in_seasons n_seasons n_groups region_season region_group calendar_at baseline_counts
-    has_contacts contacts series_size
+    n_places region_place has_contacts contacts series_size
 """.split()  # noqa: SIM905
 
 
@@ -162,6 +162,14 @@ class Inputs:
     @property
     def region_group(self) -> np.ndarray:
         return np.arange(len(self._panel.regions)) % self.n_groups + 1
+
+    @property
+    def n_places(self) -> int:
+        return len(self._panel.places)
+
+    @property
+    def region_place(self) -> np.ndarray:
+        return np.arange(len(self._panel.regions)) // self.n_groups + 1
 
     @property
     def has_contacts(self) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 
 from npistan._engine.stan.compiling import compiled
 from npistan._errors import NpistanError, listing
-from npistan._model.catalog import Model, find_model
+from npistan._model.catalog import Model, find_model, fitting_program
 from npistan._model.defaults import complete
 from npistan._model.epidemics import Epidemics, fitted_cells
 from npistan._model.terms import with_terms
@@ -66,7 +66,7 @@ class Setup:
 def set_up(study: Study, panel: Panel | None = None) -> Setup:
     """``panel``, already preprocessed, stands in for the study's own."""
     model = find_model(study.model)
-    compiled(model.program)  # a mistake in the Stan file comes before any that follows from it
+    compiled(fitting_program(model))  # a mistake in the file comes before any that follows from it
     alpha = model.program.declared("parameters", "transformed parameters").get("alpha")
     if alpha is None or alpha.sizes != ("n_npis",):
         raise NpistanError(f"{study.model} must declare its effects as vector[n_npis] alpha.")

@@ -95,6 +95,9 @@ def _place(
         hints.loose[place] = True
     elif "n_regions" in sizes and is_whole:
         hints.group[place], hints.part[place] = index[sizes.index("n_regions")], 0
+    elif "n_places" in sizes and is_whole:
+        hints.group[place] = index[sizes.index("n_places")] * (len(setup.panel.groups) or 1)
+        hints.part[place] = 0
     elif "n_series" in sizes and is_whole:
         hints.group[place] = grid.series_region[index[sizes.index("n_series")]]
         hints.part[place] = 0

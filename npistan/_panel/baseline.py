@@ -67,7 +67,9 @@ def _trimmed(days: np.ndarray, rates: np.ndarray) -> np.ndarray:
     """Each run, no further from its peak than most regions' runs are from theirs."""
     if not (found := days.any(axis=1)).any():
         return days
-    since = np.arange(days.shape[1]) - np.where(days, np.nan_to_num(rates), -1).argmax(axis=1)[:, None]
+    since = (
+        np.arange(days.shape[1]) - np.where(days, np.nan_to_num(rates), -1).argmax(axis=1)[:, None]
+    )
     ends = [np.quantile((sign * since * days)[found].max(axis=1), USUAL_RUN) for sign in (-1, 1)]
     return days & (since >= -ends[0]) & (since <= ends[1])
 

@@ -13,7 +13,8 @@ data {
   int n_lead_days; // before a region's first count
   // With seasons or groups, each group of each region in each season is one of the model's regions.
   int in_seasons, n_seasons, n_groups;
-  array[n_regions] int region_season, region_group;
+  int n_places; // regions in a season, whatever their groups
+  array[n_regions] int region_season, region_group, region_place;
 }
 parameters {
   #include shared/parameters.stan

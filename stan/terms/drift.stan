@@ -1,7 +1,7 @@
 // Changes in log R that nothing else explains: a smooth path that all regions share, and a smooth
 // path and a random walk in each. In the first weeks R can change faster than a smooth path does,
 // so the shared path also has `onset` steps. With several seasons, each has a shared path, and none
-// an onset.
+// an onset. A region's groups share its paths.
 //
 // The scales are multiplied by gi_mean over its prior's centre, which makes them priors on growth.
 // Otherwise they would drag gi_mean, and every effect with it. Their priors keep them from 0, which
@@ -39,8 +39,8 @@ parameters {
   vector<lower=0>[has_drift] shared_drift_sd, smooth_drift_sd, rough_drift_sd; //: nuisance = true
   vector[has_onset * 2] onset; //: nuisance = true, simulated = 0
   vector[has_drift * n_seasons * n_calendar_knots] shared_drift; //: process = "transmission"
-  matrix[n_regions, has_drift * n_smooth_knots] smooth_drift; //: process = "transmission"
-  matrix[n_regions, has_drift * n_walk_knots] rough_drift; //: process = "transmission"
+  matrix[n_places, has_drift * n_smooth_knots] smooth_drift; //: process = "transmission"
+  matrix[n_places, has_drift * n_walk_knots] rough_drift; //: process = "transmission"
 }
 transformed parameters {
   matrix[n_regions, n_days] drift_term = rep_matrix(0, n_regions, n_days);
@@ -49,7 +49,7 @@ transformed parameters {
     if (has_onset) {
       shared += drift(onset_basis, to_matrix(gi_mean / usual_gi * onset, 1, 2));
     }
-    drift_term = by_day(to_vector(shared), calendar_at, n_regions) + drift(own_basis, append_col(smooth_drift, rough_drift));
+    drift_term = by_day(to_vector(shared), calendar_at, n_regions) + drift(own_basis, append_col(smooth_drift, rough_drift)[region_place,  : ]);
     log_r += drift_term;
   }
 }

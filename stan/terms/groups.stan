@@ -3,7 +3,7 @@
 // `group_effect`. Most NPIs act on all groups alike and a few on one alone, so that has heavy tails.
 // Each outcome's log share differs between groups by `group_share`.
 //! transmission.terms.groups = { needs_data = "groups" }
-//! transmission.priors.group_effect_sd = 0.1
+//! transmission.priors.group_effect_sd = 0.05
 //! transmission.priors.group_share = { family = "normal", mean = 0, sd = 1.5 }
 data {
   int has_groups;
@@ -29,6 +29,6 @@ model {
   group_effect_sd ~ each(prior_group_effect_sd);
   to_vector(group_share) ~ each(prior_group_share);
   if (has_groups) {
-    to_vector(group_effect) ~ student_t(3, 0, group_effect_sd[1]);
+    to_vector(group_effect) ~ student_t(2, 0, group_effect_sd[1]);
   }
 }

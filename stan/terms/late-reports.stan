@@ -1,7 +1,8 @@
 // A share of what is due in a week is reported in the next, or in the one before if it is negative.
 // So a backlog moves reports between weeks, and keeps their total. The share is logistic, with the
 // scale late_ratio / sqrt(dispersion). The data hardly tell it from other noise, so the ratio is fixed.
-//! counts.terms.late_reports = {}
+// Over several seasons it would add a quarter to the parameters, and other noise stands for it.
+//! counts.terms.late_reports = { unless = ["several_seasons"] }
 //! counts.priors.late_ratio = 0.6
 data {
   int has_late_reports;

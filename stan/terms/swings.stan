@@ -20,13 +20,13 @@ transformed data {
 parameters {
   vector<lower=0>[has_swings] shared_swing_ratio, swing_ratio;
   vector[has_swings * n_seasons * n_shared_swing_knots] shared_swing; //: process = "transmission"
-  matrix[n_regions, has_swings * n_swing_knots] own_swing; //: process = "transmission"
+  matrix[n_places, has_swings * n_swing_knots] own_swing; //: process = "transmission"
 }
 transformed parameters {
   matrix[n_regions, n_days] swings_term = rep_matrix(0, n_regions, n_days);
   if (has_swings) {
     matrix[n_seasons, n_calendar_days] shared = drift(shared_swing_basis, to_matrix(shared_swing, n_seasons, n_shared_swing_knots));
-    swings_term = by_day(to_vector(shared), calendar_at, n_regions) + drift(swing_basis, own_swing);
+    swings_term = by_day(to_vector(shared), calendar_at, n_regions) + drift(swing_basis, own_swing[region_place,  : ]);
     log_r += swings_term;
   }
 }

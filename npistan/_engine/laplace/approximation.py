@@ -13,10 +13,11 @@ import numpy as np
 
 from npistan._engine.laplace import marginal
 from npistan._engine.laplace.gibbs import KinkedGibbs
-from npistan._engine.preconditioning.placement import AtMarginalMode, precondition
+from npistan._engine.preconditioning.placement import AtMarginalMode, precondition, usual_gradients
 from npistan._engine.preconditioning.structure import Hints
 from npistan._engine.sampling.chains import Chains
 from npistan._engine.stan.density import Density, Values
+from npistan._engine.stan.progress import counting
 from npistan._engine.stan.protocol import Settings
 from npistan._engine.tolerances import DAMPING, MAX_RATIO, MAX_ROUNDS, N_PROBES, NEAR, OFF_CENTRE
 from npistan._errors import NpistanError
@@ -51,9 +52,10 @@ class Approximation:
         self._rng, free = np.random.default_rng(sampler.seed), ~hints.fixed
         self.errors = np.full(density.size, np.nan)
         log.info("Approximating the posterior of %d parameters", free.sum())
+        shown = counting("Approximating", density.gradient, usual_gradients(hints))
         try:
-            with np.errstate(all="ignore"):
-                self._own = own = precondition(density.gradient, hints, free, self._rng, pool=False)
+            with np.errstate(all="ignore"), shown as gradient:
+                self._own = own = precondition(gradient, hints, free, self._rng, pool=False)
                 self._hyper = own.transport.structure.order[: len(own.transport.root)]
                 self._latent = own.transport.given_hyper()
                 # Draws of the hyperparameters' change from the centre, one in each column.

@@ -32,11 +32,14 @@ def moments(
 
     The draws come in fours, with both signs of the hyperparameters and of the rest, so that most of
     their noise cancels. With a ``reach`` below 1 they go only so far, and the effect of the rest is
-    scaled up by its square.
+    scaled up by its square. Shared processes are left as the Hessian has them, since long data
+    have many: the draws go only along the directions that move other hyperparameters.
     """
     k, size = len(transport.root), len(transport.centre)
-    n = max(k, N_PROBES) + N_PROBES // 2
-    design = np.linalg.qr(rng.normal(size=(n, k)))[0].T * np.sqrt(n)
+    others = np.delete(transport.root, np.r_[(slice(0), *transport.structure.shared)], axis=0)
+    measured = np.linalg.qr(others.T)[0] if len(others) < k else np.eye(k)
+    n = max(len(others), N_PROBES) + N_PROBES // 2
+    design = measured @ np.linalg.qr(rng.normal(size=(n, len(others))))[0].T * np.sqrt(n)
     rest = rng.choice([-1.0, 1.0], (size - k, n))
     even, odd, good = np.zeros(1), np.zeros(1), np.ones(n, bool)
     weights = {1: 0.25 / reach**2, -1: 0.25 / reach**2, 0: (1 - 1 / reach**2) / 2}
@@ -54,7 +57,8 @@ def moments(
     blocks = np.flatnonzero(transport.block_of < len(transport.slopes))
     mean_shift = np.zeros((size, k))
     mean_shift[blocks] = _above_noise(slope[blocks], odd[blocks] - slope[blocks] @ design)
-    precision = -(slope[:k] + slope[:k].T) / 2
+    within = measured @ measured.T
+    precision = np.eye(k) - within - within @ (slope[:k] + slope[:k].T) @ within / 2
     return Moments(mean[:size], precision, mean_shift, mean[size:], slope[size:])
 
 

@@ -29,6 +29,14 @@ def precondition(
     return method(gradient, hints, structure, rng, pool)
 
 
+def usual_gradients(hints: Hints) -> int:
+    """About how many gradients ``precondition`` takes, to show its progress by."""
+    is_hyper = ~hints.fixed & ~hints.loose & (hints.group < 0)
+    hessian = is_hyper.sum() + tol.N_PROBES**2
+    moments = 6 * ((is_hyper & (hints.part <= 0)).sum() + tol.N_PROBES)
+    return int(tol.MAX_ROUNDS * (2 * hessian + moments))
+
+
 class AtMean(Preconditioner):
     """Newton steps on the mean gradient over the map's draws, as in variational inference."""
 

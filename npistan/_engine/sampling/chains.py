@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from npistan._engine.preconditioning.framed import carried_coordinates
-from npistan._engine.preconditioning.placement import precondition
+from npistan._engine.preconditioning.placement import precondition, usual_gradients
 from npistan._engine.preconditioning.preconditioner import Preconditioner
 from npistan._engine.preconditioning.stiffness import evened, slowed
 from npistan._engine.preconditioning.structure import Hints, Structure
@@ -13,8 +13,8 @@ from npistan._engine.preconditioning.transport import Transport
 from npistan._engine.sampling import mass
 from npistan._engine.sampling.states import ChainStates
 from npistan._engine.stan.density import Density, Values
-from npistan._engine.stan.progress import showing, silent
-from npistan._engine.stan.protocol import Draws, Request, Settings
+from npistan._engine.stan.progress import counting, showing, silent
+from npistan._engine.stan.protocol import Draws, Progress, Request, Settings
 from npistan._engine.tolerances import FAR, MAX_ROUNDS, N_PROBES, OFF_CENTRE
 
 WARMUP = 50
@@ -66,18 +66,14 @@ class Chains:
     def engine_version(self) -> str:
         return self._states.engine.version
 
-    def draw(self, draws: int) -> tuple[np.ndarray, Values]:
+    def draw(self, draws: int, progress: Progress | None = None) -> tuple[np.ndarray, Values]:
         """Further points by chain and draw, and the sampler's statistics for them."""
-        before, result = self._states.state, self._run("Sampling", 0, draws)
+        before, result = self._states.state, self._run("Sampling", 0, draws, progress)
         points, order = self._states.points(result.values), self._states.transport.structure.order
-        is_near = result.stats["diverging"] > 0
         # A chain that went on from where it diverged would often be stuck there.
-        pairs = zip(before, self._states.state, map(any, is_near), strict=True)
+        pairs = zip(before, self._states.state, map(any, result.stats["diverging"]), strict=True)
         self._restart = [old if has_diverged else new for old, new, has_diverged in pairs]
-        is_near[:, :-1] |= is_near[:, 1:].copy()  # the trajectory began at the draw before
-        self._diverged = np.r_[
-            self._diverged, _thinned(np.unique(points[is_near], axis=0))[:, order]
-        ]
+        self._diverged = np.r_[self._diverged, _at_divergences(points, result)[:, order]]
         self._recent = np.concatenate([_thinned(chain) for chain in points])[:, order]
         return points, result.stats
 
@@ -103,9 +99,10 @@ class Chains:
     def _try_preconditioning(self, free: np.ndarray) -> Preconditioner | None:
         if not self._quiet:
             log.info("Preparing to sample %d parameters", free.sum())
+        shown = counting("Preparing", self._density.gradient, usual_gradients(self._hints))
         try:
-            with np.errstate(all="ignore"):
-                return precondition(self._density.gradient, self._hints, free, self._rng)
+            with np.errstate(all="ignore"), shown as gradient:
+                return precondition(gradient, self._hints, free, self._rng)
         except (ArithmeticError, np.linalg.LinAlgError) as error:
             self.notes.append(
                 f"The shape of the posterior could not be worked out in advance ({error}). "
@@ -128,13 +125,16 @@ class Chains:
             states.state, depth = states.state[: preconditioner.max_pilots], self._depth
             is_long = attempt > 0 and preconditioner.max_pilots is not None  # few chains go further
             result = self._adapt(adapting, pilot + warmup * is_long)
-            by_chain = states.points(result.values)[:, -2 * pilot :, transport.structure.order]
+            points = states.points(result.values)[..., transport.structure.order]
+            by_chain = points[:, -2 * pilot :]
             draws = np.concatenate(by_chain)
             distance = states.transport.distance(draws, self._scaling)
             is_centred = distance < OFF_CENTRE and (preconditioner.is_close or attempt > 0)
             if is_centred and len(by_chain) == n_chains and self._depth <= depth + 1:
                 return
-            refitted = None if is_centred else self._refitted(draws, draws[:0])
+            refitted = (
+                None if is_centred else self._refitted(draws, _at_divergences(points, result))
+            )
             starts = np.linspace(len(draws) - 1, 0, n_chains, endpoint=False).astype(int)
             states.move(refitted or states.transport, draws[starts])
             if not refitted or (distance < FAR and attempt >= min_attempt):
@@ -182,7 +182,7 @@ class Chains:
             self._scaling = mass.scalings(transport, preconditioner, self._hints)
         return transport.scaled(self._scaling)
 
-    def _run(self, phase: str, warmup: int, draws: int) -> Draws:
+    def _run(self, phase: str, warmup: int, draws: int, progress: Progress | None = None) -> Draws:
         request = Request(
             inits=self._states.state,
             seed=int(self._rng.integers(1, 2**31)),
@@ -194,9 +194,18 @@ class Chains:
             max_depth=self._depth,
             cores=self._cores,
         )
-        shown = silent() if self._quiet else showing(phase, len(request.inits), warmup + draws)
-        with shown as progress:
+        if progress:
             return self._states.run(request, progress)
+        shown = silent() if self._quiet else showing(phase, len(request.inits), warmup + draws)
+        with shown as own:
+            return self._states.run(request, own)
+
+
+def _at_divergences(points: np.ndarray, result: Draws) -> np.ndarray:
+    """A few of the draws that diverged, and of those before them, where the trajectories began."""
+    is_near = result.stats["diverging"] > 0
+    is_near[:, :-1] |= is_near[:, 1:].copy()
+    return _thinned(np.unique(points[is_near], axis=0))
 
 
 def _thinned(points: np.ndarray) -> np.ndarray:
