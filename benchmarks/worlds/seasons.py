@@ -4,7 +4,8 @@
 
 Six regions in three holiday zones report weekly visits for four years, over a background of other
 illness. Each winter brings a new strain, with its own transmissibility, immunity and share
-reported. Holidays cut the contacts among children. Masks act on all contacts, and a campaign does nothing.
+reported. Holidays cut the contacts among children. Masks act on all contacts, and a campaign does
+nothing.
 
     seasons   everybody mixes alike, and holidays act on all contacts
     ages      three age groups mix by a contact matrix, and differ in immunity and reporting

@@ -43,8 +43,8 @@ def of_groups(draws: xr.Dataset, sets: Sets, panel: Panel) -> list[xr.DataArray]
     """For each group: ``of_sets`` for its infections, of the NPIs that apply to it."""
     found = []
     for index, group in enumerate(panel.groups):
-        applies = panel.active[index :: len(panel.groups)].any(axis=(0, 1))
-        npis = {npi for npi, own in zip(panel.npis, applies, strict=True) if own}
+        active = panel.active[index :: len(panel.groups)]
+        npis = {npi for at, npi in enumerate(panel.npis) if active[..., at].any()}
         own = {
             f"{name}[{group}]": [n for n in members if n in npis] for name, members in sets.items()
         }

@@ -37,7 +37,7 @@ class Epidemics:
         if not season_labels(panel):
             zero = np.zeros(n_regions, int)
             return cls(panel, [], np.arange(n_regions), zero, zero, zero, zero + n_days)
-        size, labels, rows = len(panel.groups) or 1, [], []
+        size, labels, rows = len(panel.groups) or 1, list[str](), []
         begins = np.where(fitted_cells(panel), np.arange(n_days) - panel.span + 1, n_days)
         begins = begins.min(axis=0).reshape(-1, size, n_days).min(axis=1).repeat(size, axis=0)
         for label in season_labels(panel):

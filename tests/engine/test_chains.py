@@ -1,10 +1,13 @@
 """Chains on small programs whose posteriors are known."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from npistan._engine.preconditioning.structure import Hints
 from npistan._engine.sampling.chains import Chains
+from npistan._engine.stan import progress
 from npistan._engine.stan.density import Density
 from npistan._engine.stan.program import Program
 from npistan._study.sections import Sampler
@@ -75,3 +78,16 @@ def test_steps_are_halved_unless_a_first_refit_can_help(frame, shares):
     for share in shares:
         chains.readapt()
         np.testing.assert_allclose(chains.draw(20)[1]["step_size"], share * first)
+
+
+def test_a_long_phase_says_how_much_time_is_left(monkeypatch, caplog):
+    clock = iter(range(0, 1000, 20))
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    with caplog.at_level("INFO", "npistan"), progress.counting("Preparing", abs, 2) as counted:
+        assert [counted(-n) for n in range(3)] == [0, 1, 2]
+    counted(0)
+    assert caplog.messages[::2] == [
+        "Preparing: 50%, about 20 s left",
+        "Preparing: longer than expected, 60 s so far",
+    ]
+    assert len(caplog.messages) == 3

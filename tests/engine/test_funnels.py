@@ -104,3 +104,57 @@ def test_the_posterior_is_exact(model, is_readapted):
     below = np.interp(np.quantile(points[..., 0], [0.025, 0.5, 0.975]), logs, weights.cumsum())
     assert (np.abs(below / weights.sum() - [0.025, 0.5, 0.975]) < [0.012, 0.04, 0.012]).all()
     assert not stats["diverging"].any()
+
+
+@pytest.fixture(scope="module")
+def shared():
+    """The process is among the hyperparameters, and a level can stand in for it."""
+    source = SOURCE.replace("[30] x;", "[30] x; real level; vector[2] own;").replace(
+        "y ~ normal(x,", "level ~ std_normal(); own ~ normal(level, 1); y ~ normal(x + level,"
+    )
+    density = Density(Program(source), {"y": Y, "noise": NOISE})
+    hints = Hints.of(np.r_[-1.0, np.zeros(33)])
+    hints.part[1:31], hints.group[32:], hints.part[32:] = 1, 0, 1
+    return (
+        density,
+        hints,
+        precondition(density.gradient, hints, ~hints.fixed, np.random.default_rng(0)),
+    )
+
+
+@pytest.mark.parametrize("change", [-2, 1])
+def test_a_shared_process_and_what_trades_off_with_it_follow_its_scale(shared, change):
+    centre, funnel = shared[2].transport.centre[:32], shared[2].transport.shared
+    design = np.c_[np.eye(30), np.ones(30)] / NOISE[:, None]
+
+    def covariance(log_scale):
+        return np.linalg.inv(
+            design.T @ design + np.diag(np.r_[np.full(30, np.exp(-2 * log_scale)), 1])
+        )
+
+    root = np.eye(32)
+    root[1:, 1:] = np.linalg.cholesky(covariance(centre[0]))
+    changes = funnel.fitted(centre, root).applied(
+        np.c_[root[:, 1:], np.zeros(32)] + change * root[:, :1]
+    )
+    spread = changes[1:, :-1] - changes[1:, -1:]
+    np.testing.assert_allclose(
+        spread @ spread.T, covariance(centre[0] + change), atol=2e-3, rtol=0.02
+    )
+
+
+def test_a_map_with_a_shared_process_is_the_same_in_stan_and_can_be_undone(shared):
+    density, hints, preconditioner = shared
+    transport, white = preconditioner.finished(), np.random.default_rng(1).normal(size=(34, 3))
+    assert len(transport.shared.along) == 30
+    points = transport.points(white)
+    np.testing.assert_allclose(transport.whiten(points), white, atol=1e-6)
+    data = {**density.data, **frame_data(density, transport, hints)}
+    values, slopes = zip(
+        *map(Density(framed_program(density.program), data).gradient, white.T), strict=True
+    )
+    plain, own = zip(*map(density.gradient, points.T), strict=True)
+    assert np.ptp(np.array(values) - plain - transport.log_slope(white)) < 1e-8
+    np.testing.assert_allclose(
+        transport.white_gradient(np.transpose(own), white)[0].T, slopes, atol=1e-6
+    )

@@ -34,11 +34,12 @@ def test_the_intervals_hold_the_truth(path, how, tmp_path):
 def test_a_rule_at_the_border_is_credited_with_the_imports_that_it_stops():
     """R is 0.8 throughout in six regions, and 30 imported infections a day keep the cases up.
 
-    The rule stops 90% of them. This fit is short, and R against imports mixes slowly.
+    The rule stops 90% of them.
     """
     counts = Path(__file__).parent / "border-rule-cuts-imports.csv"
     options = {"import_npis": ["border"]}
-    fit = npistan.fit(counts, disease="covid-19", options=options, chains=2, draws=200, cores=1)
+    fit = npistan.fit(counts, disease="covid-19", options=options, cores=1)
+    assert fit.converged
     stopped = fit.learned().loc[("imports_stopped", "border")]
     assert 50 < stopped["lower95"] <= 90 <= stopped["upper95"]
     assert fit.effects().loc["border", ["lower95", "upper95"]].abs().max() < 0.01

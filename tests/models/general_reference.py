@@ -96,7 +96,7 @@ class General(Reference):
         now = self.blurred[c, t]
         near = 21 * np.abs(now - self.blurred[c, max(t - 1, 0)])
         others = (now.sum() - now) / (len(now) - 1)
-        total -= p["together"][0] * p["alpha"] @ (near * (others - now))
+        total -= p["borrowed"] * ~self.on_imports @ (near * (others - now))
         total += tents(t, p["shared_swing"] + p["own_swing"][c])
         total += bumps(t, p["shared_drift"] + p["smooth_drift"][c]) + walk(t, p["rough_drift"][c])
         for end, step in zip((21, 35), p["onset"], strict=True):
@@ -117,7 +117,7 @@ class General(Reference):
     def exposure(self, p, c, t):
         """The share of it that is local, and the pressure from the one other region."""
         date, counts = t - self.lead + self.delay(0) - 5, self.panel.dataset["smooth_counts"].values
-        if not 0 <= date < counts.shape[1]:
+        if not 0 <= date < counts.shape[1] or np.isnan(counts[1 - c, date]):
             return 1, 0
         mixing = p["mixing"][0] * np.interp(t - self.lead, [0, 7], [0, 1])
         share = np.exp(self.log_share(p, 0, c)[max(t - self.lead, 0) // 7])
@@ -158,6 +158,15 @@ class General(Reference):
             susceptible -= n[-1] / self.population[c]
             susceptible += (1 - susceptible) / p["immunity_days"][0]
         return np.array(n[len(w) :]), log_slope
+
+    def floors(self, p, c, infections):
+        """The seeds are at least about the travellers, and the first infections the neighbours'."""
+        first = infections[self.study.options.seed_days + self.lead]
+        counts = self.panel.dataset["smooth_counts"].values[1 - c, self.delay(0) - 5]
+        nearby = p["mixing"][0] * counts * self.population[c] / self.population[1 - c]
+        short = np.log([nearby / first, self.travel(p, c, 0)])
+        short -= self.log_share(p, 0, c)[0], p["log_seed"][c]
+        return stats.norm.logpdf(np.logaddexp(0, 4 * short) / 4, 0, 0.5).sum()
 
     def log_share(self, p, o, c):
         """By week, before the NPIs' effects on it."""
@@ -211,6 +220,7 @@ class General(Reference):
             ("blurred", p["shared_uptake"][0], p["uptake_sd"]),
             ("slow", p["shared_uptake"][1], p["uptake_sd"]),
             ("loss", p["shared_loss"], p["loss_sd"]),
+            ("borrowed", p["together"], p["borrowed_sd"]),
         ):
             total += stats.norm.logpdf(p[name], share * p["alpha"], self.pace(p) * sd).sum()
         total += stats.norm.logpdf(p["own_effect"], 0, self.pace(p) * p["effect_sd"]).sum()
@@ -230,7 +240,7 @@ class General(Reference):
             total += log_prior(own, p["outcome_share"][o]) - log_prior(usual, p["outcome_share"][o])
         for c, shocks in enumerate(p["noise"].reshape(len(self.panel.regions), -1)):
             infections, log_slope = self.epidemic(p, c, shocks)
-            total += log_slope
+            total += log_slope + self.floors(p, c, infections)
             for o, outcome in enumerate(self.panel.outcomes):
                 counts, (due, mean) = self.weekly(o, c), self.means(p, o, c, infections)
                 scatter = p["start_up_sd"][o] * np.interp(range(self.n_weeks), [0, 6], [1, 0])

@@ -24,7 +24,8 @@ from tests.support import QUICK, first_wave, prepared, small_panel, small_study
 
 MEASURES = ["regional_effects", "phase_in", "waning_effects", "wrong_dates", "detection", "swings"]
 LIFE = {"terms": dict.fromkeys([*MEASURES, "neighbours"], True)}
-EXTRAS = LIFE["terms"] | {"waning_immunity": True, "delay_shapes": True}
+EXTRAS = LIFE["terms"] | {"waning_immunity": True, "delay_shapes": True, "background": True}
+OF_OTHER_DATA = {"several_seasons", "yearly_background", "groups", "group_reporting"}
 
 
 def with_side(n_days=56, regions=("a", "b")):
@@ -56,7 +57,7 @@ def test_the_density_matches_numpy_with_every_term_on(framed, capfd):
     dataset["active"].values[..., -1] = day >= np.c_[[20, 46]]
     dataset["full"] = ("region", "date"), 1.0 * (day // 4 == np.c_[[6, 8]])
     model = prepared(changed(panel, dataset=dataset), model="general", options=options)
-    assert all(model.setup.terms.values())
+    assert {name for name, on in model.setup.terms.items() if not on} == OF_OTHER_DATA
     density, hints, rng = model.density, model.hints, np.random.default_rng(0)
     reference = General(model.setup.study, model.setup.panel, with_side(), model.grid.lead)
     points = hints.start + ~hints.fixed * rng.normal(0, 0.03, (3, density.size))

@@ -89,6 +89,22 @@ class Colouring:
         return np.where(self.colour <= self.colour[:, None], known, known.T)
 
 
+def _sections(columns: np.ndarray, structure: Structure) -> np.ndarray:
+    """A label for each coordinate, such that a shared process reaches only those with its own.
+
+    Seasons are such sections. The other hyperparameters reach all, and get -1.
+    """
+    from scipy.sparse import coo_array, csgraph
+
+    node, shared = np.arange(len(columns)), np.r_[tuple(structure.shared)]
+    for group, at in (*structure.groups.items(), *structure.sequences):
+        node[at] = structure.groups.get(group, at).start
+    is_other = (node < structure.n_hyper) & ~np.isin(node, shared)
+    rows, reached_by = np.nonzero((columns[:, shared] != 0) & ~is_other[:, None])
+    edges = coo_array((np.ones(len(rows)), (node[rows], shared[reached_by])), (len(node),) * 2)
+    return np.where(is_other, -1, csgraph.connected_components(edges, directed=False)[1][node])
+
+
 class HessianMeter:
     """Measures one model's Hessian, and learns where that of its groups is 0."""
 
@@ -98,12 +114,25 @@ class HessianMeter:
         self._groups = list(structure.groups.values())
         self._position = structure.positions(self._groups)
         self._colourings: list[Colouring] = []
+        self._section = np.full(len(x), -1)
         self._first = x  # a first guess has zeros of its own, which hide what depends on what
 
     def measure(self, x: np.ndarray) -> Hessian:
-        index = np.arange(len(x))
-        hyper = np.where(index < self._structure.n_hyper, index, -1)
-        return Hessian(x, _responses(self._gradient, x, hyper), self._group(x), self._band(x))
+        return Hessian(x, self._hyper(x), self._group(x), self._band(x))
+
+    def _hyper(self, x: np.ndarray) -> np.ndarray:
+        """Parts of the shared processes that reach different groups share their gradients."""
+        k, section = self._structure.n_hyper, self._section
+        colour, is_apart = np.full(len(x), -1), section[:k] >= 0
+        colour[:k] = np.where(is_apart, (~is_apart).sum(), (~is_apart).cumsum() - 1)
+        colour[:k] += np.tril((section[:k, None] == section[:k]) & is_apart, -1).sum(axis=1)
+        columns = _responses(self._gradient, x, colour)[:, colour[:k]]
+        if is_apart.any():
+            columns[:, is_apart] *= section[:, None] == section[:k][is_apart]
+            columns[np.ix_(~is_apart, is_apart)] = columns[np.ix_(is_apart, ~is_apart)].T
+        elif self._structure.shared and (x != self._first).any():
+            self._section = _sections(columns, self._structure)
+        return columns
 
     def _band(self, x: np.ndarray) -> np.ndarray:
         """Days so far apart that no row feels both share a gradient."""

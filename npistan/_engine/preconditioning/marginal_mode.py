@@ -6,6 +6,7 @@ step, and the optimiser climbs the result; this is repeated until the hyperparam
 """
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def find_marginal_mode(
     k, within, gradient = len(is_process), np.ix_(is_process, is_process), mode.gradient
     signs = rng.choice([-1.0, 1.0], (len(mode.transport.centre), N_PROBES))
     signs[mode.transport.structure.loose] = 0
-    caution, moved, precision = np.ones(k), np.zeros(k), np.eye(k)
+    caution, stride, moved, precision = np.ones(k), np.zeros(k), np.zeros(k), np.eye(k)
     gain = np.inf
     for _ in range(MAX_HESSIANS):
         mode.adopt(mode.measure(mode.transport.centre))
@@ -58,6 +59,18 @@ def find_marginal_mode(
         caution[is_slow & (before * moved > 0) & (np.abs(moved) > LONG_MOVE)] /= 2
         if (moved**2 < NEAR**2 * np.diag(np.linalg.inv(cautious))).all():
             return precision, True
+        # Like EM, this creeps where the penalty is what holds a scale, so such moves go further.
+        # A scale that is too small can leap back past where it came from, and goes half way.
+        is_held = is_slow & (penalty > np.diag(joint)) & ~is_process
+        stride = np.where(is_held & (before * moved > 0) & (abs(moved) < LONG_MOVE), stride + 1, 0)
+        is_back = (before * moved < 0) & (abs(moved) > abs(before) + LONG_MOVE)
+        leaps = is_back & (abs(slope) > OUTLIER) & ~is_process
+        centre, further = mode.transport.centre, (stride * moved).clip(-LONG_MOVE, LONG_MOVE)
+        if leaps.any():
+            centre, further = transport.centre, (moved := np.where(leaps, -before / 2, 0))
+        centre = centre + mode.transport.following(further)
+        mode.transport = replace(mode.transport, centre=centre)
+        gain = np.inf if further.any() else gain
     return precision, False
 
 

@@ -34,7 +34,7 @@ def usual_gradients(hints: Hints) -> int:
     is_hyper = ~hints.fixed & ~hints.loose & (hints.group < 0)
     hessian = is_hyper.sum() + tol.N_PROBES**2
     moments = 6 * ((is_hyper & (hints.part <= 0)).sum() + tol.N_PROBES)
-    return int(tol.MAX_ROUNDS * (2 * hessian + moments))
+    return int(tol.MAX_ROUNDS * (4 * hessian + moments))
 
 
 class AtMean(Preconditioner):

@@ -29,11 +29,13 @@ class Step:
 
 def full_steps(blocks: list[Block]) -> list[Step]:
     """Few and large steps, which are quick to make and to apply to many points at once."""
-    return [
-        _step(block.rows.start + start, *block.equations(start, stop))
-        for block in blocks
-        for start, stop in block.chunks(CHUNK)
-    ]
+    steps = []
+    for block in blocks:
+        for start, stop in block.chunks(CHUNK):
+            own, other, inputs = block.equations(start, stop)
+            used = other.any(axis=0)
+            steps.append(_step(block.rows.start + start, own, other[:, used], inputs[used]))
+    return steps
 
 
 def process_roots(blocks: list[Block], processes: list[slice]) -> list[np.ndarray]:

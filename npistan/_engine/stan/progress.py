@@ -11,9 +11,9 @@ from typing import TypeVar
 from npistan._engine.stan.protocol import Progress
 
 SECONDS_BETWEEN_LINES = 10
-LAST_SHARE = 0.9  # that is shown of a phase which takes longer than it was expected to
 log = logging.getLogger("npistan")
-T, U = TypeVar("T"), TypeVar("U")
+T = TypeVar("T")
+U = TypeVar("U")
 
 
 @contextlib.contextmanager
@@ -38,7 +38,7 @@ def counting(phase: str, work: Callable[[T], U], expected: int) -> Iterator[Call
 
         def counted(argument: T) -> U:
             if is_shown:
-                show(min(next(calls) / expected, LAST_SHARE))
+                show(next(calls) / expected)
             return work(argument)
 
         yield counted
@@ -66,8 +66,12 @@ def _shares(phase: str) -> Iterator[Callable[[float], None]]:
 
     def line(share: float) -> None:
         nonlocal last
-        if 0 < share < 1 and (now := time.monotonic()) - last > SECONDS_BETWEEN_LINES:
-            last, left = now, (now - began) * (1 - share) / share
+        if not share or (now := time.monotonic()) - last < SECONDS_BETWEEN_LINES:
+            return
+        last, left = now, (now - began) * (1 - share) / share
+        if share > 1:
+            log.info("%s: longer than expected, %s so far", phase, _in_words(now - began))
+        else:
             log.info("%s: %d%%, about %s left", phase, 100 * share, _in_words(left))
 
     yield line
