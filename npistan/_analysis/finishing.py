@@ -87,7 +87,7 @@ def _with_refits(plan: Plan, folder: Path) -> Plan:
     chosen = table.index[failed][: max(plan["settings"]["refits"] - table["refitted"].sum(), 0)]
     if len(chosen):
         log.info("Approximations that failed: %d. Refitting %d exactly.", failed.sum(), len(chosen))
-    if rough.any() and (why := _disagreement(table, folder)):
+    if rough.any() and (why := _disagreement(plan, table, folder)):
         log.warning("%s", why)
         chosen = table.index[rough]
     for at in chosen:
@@ -100,10 +100,13 @@ def _with_refits(plan: Plan, folder: Path) -> Plan:
     return plan | {"conditions": rows}
 
 
-def _disagreement(table: pd.DataFrame, folder: Path) -> str:
+def _disagreement(plan: Plan, table: pd.DataFrame, folder: Path) -> str:
     pair = table[table["check"].isin([kinds.MAIN, kinds.APPROXIMATION])].query("state == 'done'")
-    paths = [Task.within(folder, key).path / "summary.nc" for key in pair["key"]]
-    return disagreement(*(kinds.ends(read_dataset(p)) for p in paths)) if len(paths) == 2 else ""
+    if len(pair) < 2:
+        return ""
+    paths = (Task.within(folder, key).path / "summary.nc" for key in pair["key"])
+    exact, rough = (kinds.ends(read_dataset(path)) for path in paths)
+    return disagreement(exact, rough, plan["settings"]["compared"])
 
 
 def _written(plan: Plan, folder: Path) -> Analysis:

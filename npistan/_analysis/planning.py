@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from npistan._checks import analysis_dataset as kinds
+from npistan._checks.evidence.agreement import compared_effects
 from npistan._checks.evidence.assumptions import assumption_studies
 from npistan._checks.evidence.events import with_event_weeks
 from npistan._checks.evidence.placebos import PLACEBOS, with_placebos, with_planted_effect
@@ -82,7 +83,8 @@ def plan_analysis(study: Study, folder: Path | None, settings: dict[str, Any]) -
         for check, own in fits
     ]
     rows = plan_rows([replace(own, labels={}) for _, own in fits], folder, more)
-    found["unchanging"], found["coinciding"] = timing(set_up(study).panel)
+    found["unchanging"], found["coinciding"] = timing(panel := set_up(study).panel)
+    found["compared"] = compared_effects(panel, study.effects)
     found["effects"] = {name: list(npis) for name, npis in study.effects.items()}
     settings = settings | found | {"notes": notes}
     plan: Plan = {"study": study.to_toml(), "settings": settings, "conditions": rows}

@@ -47,7 +47,8 @@ def filled(
         for n in own
     }
     real, false = (np.full((len(table), len(own), len(ENDS)), np.nan) for own in (effects, truth))
-    attrs = {"notes": settings["notes"], "path": settings.get("path", []), "truth": truth}
+    attrs = {name: settings.get(name, []) for name in ("notes", "path", "compared")}
+    attrs["truth"] = truth
     for at, summary in done.items():
         name, check = table.index[at], table["check"].iloc[at]
         if check == EVENTS:

@@ -154,9 +154,15 @@ class Analysis(Result):
         exact, rough = (table.loc[table["check"] == k, ENDS] for k in (MAIN, kinds.APPROXIMATION))
         if rough.empty or self._main["state"] != "done":
             return []
+        if why := disagreement(exact, rough, self._stored("compared", [])):
+            return [why]
         most = (rough["median"] - exact["median"]).abs().max()
-        agrees = f"The approximation agrees with the exact main fit, to {most:.1f} points."
-        return [disagreement(exact.drop(kinds.STRICTEST, errors="ignore"), rough) or agrees]
+        if not disagreement(exact, rough, list(exact.index)):
+            return [f"The approximation agrees with the exact main fit, to {most:.1f} points."]
+        return [
+            f"The approximation differs from the exact main fit, by up to {most:.1f} points or in "
+            "its intervals, but not for an effect that has a control."
+        ]
 
     def _invented(self) -> list[str]:
         table, lines = self.false_effects(), []

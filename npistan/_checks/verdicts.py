@@ -15,6 +15,7 @@ UNTOLD, UNJUDGED = "cannot be told from these data", "not judged"
 FACTOR = 2  # by which a check may move an estimate, up or down
 LEAST_SHARE = 0.75  # of the checks, that must have given a usable fit
 SMALL = 10  # percent, either way
+NO_CONTROL = "came once, and no other place or time serves as a comparison"
 FLAGS = {
     "prior_influence": "it depends much on what was assumed beforehand",
     "prior_conflict": "the data contradict a value that was assumed",
@@ -170,7 +171,7 @@ def judge(evidence: Evidence) -> tuple[str, str]:
         most = f"{whole(estimate.upper95)}%"
         if _is_little(evidence):
             return LITTLE, f"the data rule out a reduction of more than {most}"
-        return UNTOLD, f"its interval includes no effect, and allows a reduction of up to {most}"
+        return UNTOLD, f"the data allow anything from no effect to a reduction of {most}"
     if why := _signs_of_bias(evidence) or _failed_checks(evidence):
         return FRAGILE, why
     usable = len(evidence.checks) + len(evidence.single_outcomes)
@@ -203,7 +204,7 @@ def _beyond_the_design(evidence: Evidence) -> str:
             f"together they give {evidence.with_partner}"
         )
     if evidence.controls and len(evidence.uncontrolled) == len(evidence.controls):
-        return "it rests on one switch with no control, so anything else that changed then is in it"
+        return f"it {NO_CONTROL}, so anything else that changed then would look the same"
     return ""
 
 
@@ -217,9 +218,7 @@ def _signs_of_bias(evidence: Evidence) -> str:
     if evidence.is_measure and evidence.estimate.median < 0:
         return "a measure that seems to raise transmission is more likely a sign of bias"
     if evidence.uncontrolled:
-        return (
-            f"a part of it, {listing(evidence.uncontrolled)}, rests on one switch with no control"
-        )
+        return f"a part of it, {listing(evidence.uncontrolled)}, {NO_CONTROL}"
     if evidence.pre_trend:
         size = whole(100 * abs(math.expm1(evidence.pre_trend)))
         return f"transmission had already changed by {size}% some weeks before it came or went"

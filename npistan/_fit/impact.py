@@ -1,15 +1,17 @@
 """Tables from a fit's trajectories: summaries by day, attack rates and counts averted."""
 
 import logging
+from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from npistan._fit import effects
-from npistan._fit.forward import replay
+from npistan._fit.forward import kept_draws, stored_samples, trajectories
+from npistan._fit.program_run import SETTLED, ProgramRun
 from npistan._fit.storage import stored_setup
-from npistan._model.grid import fitting_grid
+from npistan._model.grid import fitting_grid, forward_grid
 from npistan._model.prior_data import prior_data
 from npistan._model.setup import Setup
 from npistan._panel.panel import Panel, changed
@@ -40,15 +42,31 @@ def with_lead_in(setup: Setup, forecast_days: int = 0) -> tuple[Panel, np.ndarra
     return extended(setup.panel, forecast_days, max(grid.lead, 0)), max(grid.lead, 0) + late
 
 
+def replays_without(
+    tree: xr.DataTree,
+    sets: Iterable[Collection[str]],
+    draws: int | None = None,
+    settled: float = SETTLED,
+) -> Iterator[xr.Dataset]:
+    """The fitted trajectories, and then those without each set of NPIs, with the same noise."""
+    setup, rng = stored_setup(tree), np.random.default_rng([0, 0])
+    grid, (panel, begins) = forward_grid(setup, fitting_grid(setup)), with_lead_in(setup)
+    real, stored = ProgramRun(setup, grid), stored_samples(tree, kept_draws(tree, draws), setup, grid)
+    samples = [real.drawing.completed(sample, rng) for sample in stored]
+    yield trajectories(real, map(real.outputs, samples), 0, 0, declared=False)
+    has_begun = (np.arange(len(panel.dates)) >= begins[:, None])[..., None]
+    for npis in sets:
+        active = np.where(np.isin(panel.npis, list(npis)) & has_begun, 0, panel.active)
+        run = ProgramRun(setup, grid, changed(panel, active=active))
+        outputs = (run.outputs(sample, real, settled) for sample in samples)
+        yield trajectories(run, outputs, 0, 0, declared=False)
+
+
 def impact(tree: xr.DataTree) -> pd.DataFrame:
     """See :meth:`Fit.impact`."""
     setup = stored_setup(tree)
-    panel, begins = with_lead_in(setup)
-    shares = np.isin(panel.npis, panel.covariates, invert=True)
-    removed = shares & (np.arange(len(panel.dates)) >= begins[:, None])[..., None]
-    fitted = replay(tree, declared=False)
-    other_panel = changed(panel, active=np.where(removed, 0, panel.active))
-    without = replay(tree, other_panel, declared=False)
+    panel = setup.panel
+    fitted, without = replays_without(tree, [set(panel.npis) - set(panel.covariates)])
     totals: dict[str, xr.DataArray] = {}
     for outcome in panel.outcomes:
         own, other = (

@@ -8,15 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from npistan._errors import NpistanError
-from npistan._fit.forward import replay
-from npistan._fit.impact import LEVELS, with_lead_in
+from npistan._fit.impact import LEVELS, replays_without
 from npistan._fit.result import Fit
-from npistan._interpret.changes import apply_changes, window
+from npistan._interpret.changes import window
 from npistan._panel.preprocess import require
 from npistan._source.panels import JOINT
 from npistan._study.labels import labelled_as
 
 TOGETHER, TOTAL = "together", "total"
+SETTLED = 1e-3  # of what a run feeds back; far below the spread of the draws
 PARTS = ("region", "season", "group")
 COLUMNS = ["fitted", "averted", "lower95", "upper95"]
 COLUMNS += ["percent", "percent_lower95", "percent_upper95"]
@@ -62,17 +62,14 @@ def averted(
     """
     if not isinstance(fit, Fit):
         raise NpistanError("Counts averted need a fit. Pass the result of npistan.fit or load.")
-    panel, begins = with_lead_in(fit._setup)
-    if not (measures := frozenset(panel.npis) - set(panel.covariates)):
+    if not (measures := frozenset(fit.panel.npis) - set(fit.panel.covariates)):
         raise NpistanError("The fit has only covariates. Change them with npistan.scenario.")
     sets = {name: frozenset(own) for name, own in fit.complete_study.effects.items()}
     sets = {name: own for name, own in sets.items() if own <= measures and name != JOINT}
-    fitted = replay(fit.tree, draws=draws, declared=False)
-    parts, tables = parts_of(fit, fitted, start, end, by), {}
-    for npis in {*sets.values(), measures}:
-        other = apply_changes(panel, list(npis), None, None, panel.regions, begins)
-        without = replay(fit.tree, other, draws=draws, declared=False)
-        tables[npis] = averted_table(fit, fitted, without, parts)
+    distinct = list({*sets.values(), measures})
+    runs = replays_without(fit.tree, distinct, draws, SETTLED)
+    parts = parts_of(fit, fitted := next(runs), start, end, by)
+    tables = {npis: averted_table(fit, fitted, next(runs), parts) for npis in distinct}
     rows = [*sets.items(), (TOGETHER + " (all NPIs)" * (TOGETHER in sets), measures)]
     table = pd.concat({name: tables[npis] for name, npis in rows}, names=["effect"])
     return labelled_as(table.assign(approximate=fit.approximate), fit.study.labels)

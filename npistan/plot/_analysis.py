@@ -25,7 +25,7 @@ def verdicts(analysis: Analysis, *, ax: Axes | None = None) -> Axes:
             look = {"color": COLOURS[verdict], "marker": "osD"[list(COLOURS).index(verdict)]}
         key[verdict] = canvas.intervals(ax, rows, table.index.get_indexer(rows.index), **look)
     look = {"fontsize": canvas.SMALL, "frameon": False, "ncols": 2, "handletextpad": 0.2}
-    ax.legend(key.values(), key, loc="lower left", bbox_to_anchor=(0, 1.06), **look)
+    ax.legend(key.values(), key, loc="lower right", bbox_to_anchor=(1, 1.1), **look)
     ax.set_xlabel("Cut in transmission (%)", size=canvas.SMALL + 1)
     main = analysis._main
     return canvas.attach(ax, table, main["state"] == "done", bool(main["approximate"]))

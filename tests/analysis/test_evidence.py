@@ -1,12 +1,14 @@
 """The studies that each check makes, and what it reads from known draws."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import npistan
 from npistan._checks.evidence import breakdown, events
-from npistan._checks.evidence.agreement import disagreement
+from npistan._checks.evidence.agreement import compared_effects, disagreement
 from npistan._checks.evidence.assumptions import assumption_studies, largest_step, path_table
 from npistan._checks.evidence.placebos import with_placebos, with_planted_effect
 from npistan._checks.suite import base_study
@@ -135,8 +137,16 @@ def test_the_yardstick_is_the_largest_change_away_from_the_switches():
     steps[[0, 1], [20, 30]] = 1
     changes[:, [0, 1], [22, 32]] = 0.9  # too near
     changes[:, [0, 1], [60, 70]] = [0.1, 0.3]
-    assert breakdown._largest(steps, changes) == pytest.approx(0.2)
-    assert np.isnan(breakdown._largest(steps[:1, 10:30], changes[:, :1, 10:30]))
+    assert breakdown._largest(steps, steps, changes) == pytest.approx(0.2)
+    assert np.isnan(breakdown._largest(steps[:1, 10:30], steps[:1, 10:30], changes[:, :1, 10:30]))
+
+
+def test_a_change_in_all_regions_alike_counts_only_against_a_national_measure(monkeypatch):
+    panel = tiny_panel({"staggered": [20, 30, 40], "national": [30, 30, 30]}, n_days=120)
+    shared = np.tile(0.3 * (np.arange(120) >= 80), (1, 3, 1))
+    monkeypatch.setattr(breakdown, "_unexplained", lambda _: shared)
+    found = breakdown.largest_changes(SimpleNamespace(panel=panel), {n: [n] for n in panel.npis})
+    assert found == pytest.approx({"staggered": 0, "national": 0.3})
 
 
 def test_the_breakdown_value_of_a_fit(example_fit):
@@ -152,4 +162,9 @@ def test_the_breakdown_value_of_a_fit(example_fit):
 )
 def test_an_approximation_is_held_to_the_exact_fit(rough, is_off):
     exact, rough = (pd.DataFrame([own], ["masks"], ENDS) for own in ((20, 12, 28), rough))
-    assert ("for masks it gives" in disagreement(exact, rough)) == is_off
+    assert ("for masks it gives" in disagreement(exact, rough, ["masks"])) == is_off
+
+
+def test_only_effects_with_a_control_can_make_the_checks_exact():
+    panel = tiny_panel({"masks": [5, 15, 25], "decree": [20, 20, 20]})
+    assert compared_effects(panel, small(panel).effects) == ["masks"]

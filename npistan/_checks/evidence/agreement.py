@@ -1,15 +1,26 @@
 """Whether the approximation of a study agrees with its exact fit."""
 
+from collections.abc import Mapping, Sequence
+
 import pandas as pd
+
+from npistan._checks.evidence.timing import BEFORE_AFTER, identification
+from npistan._panel.panel import Panel
 
 MOST_SHIFT, LEAST_POINTS = 0.75, 1.0  # of a median: in posterior sds, and in percentage points
 MOST_RATIO = 1.5  # between the widths of the intervals
 SDS_IN_INTERVAL = 3.92
 
 
-def disagreement(exact: pd.DataFrame, rough: pd.DataFrame) -> str:
+def compared_effects(panel: Panel, effects: Mapping[str, Sequence[str]]) -> list[str]:
+    """Those whose verdict a check could change: each of their NPIs has a control."""
+    controlled = {npi for npi, own in identification(panel).items() if own != BEFORE_AFTER}
+    return [name for name, npis in effects.items() if controlled.issuperset(npis)]
+
+
+def disagreement(exact: pd.DataFrame, rough: pd.DataFrame, effects: Sequence[str]) -> str:
     """In words, or nothing. Each table has medians and 95% intervals by effect."""
-    rough = rough.reindex(exact.index)
+    exact, rough = exact.reindex(effects), rough.reindex(effects)
     width, other = (own["upper95"] - own["lower95"] for own in (exact, rough))
     shift = (rough["median"] - exact["median"]).abs()
     is_off = (shift > MOST_SHIFT * width / SDS_IN_INTERVAL) & (shift > LEAST_POINTS)

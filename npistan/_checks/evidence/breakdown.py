@@ -13,6 +13,7 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter1d
 
+from npistan._checks.evidence.timing import REGIONS, identification
 from npistan._errors import NpistanError
 from npistan._fit.result import Fit
 from npistan._interpret.averages import realised_r
@@ -70,17 +71,25 @@ def largest_changes(fit: Fit, effects: Mapping[str, Sequence[str]]) -> dict[str,
     padded = np.pad(rest, ((0, 0), (0, 0), (WINDOW, WINDOW - 1)), constant_values=np.nan)
     means = sliding_window_view(padded, WINDOW, axis=-1).mean(axis=-1)
     changes = means[..., WINDOW:] - means[..., :-WINDOW]
-    found = {}
+    own_changes = changes - np.ma.masked_invalid(changes).mean(axis=1, keepdims=True).filled(0)
+    controls, found = identification(fit.panel), {}
     for effect, npis in effects.items():
         active = fit.panel.dataset["active"].sel(npi=list(npis)).mean("npi").values
-        found[effect] = _largest(np.diff(active, prepend=active[:, :1]), changes)
+        steps = np.diff(active, prepend=active[:, :1])
+        if all(controls.get(npi) == REGIONS for npi in npis):  # what all regions share is no bias
+            found[effect] = _largest(steps, steps * (steps - steps.mean(axis=0)), own_changes)
+        else:
+            found[effect] = _largest(steps, steps**2, changes)
     return found
 
 
-def _largest(steps: np.ndarray, changes: np.ndarray) -> float:
-    """The regression of the ``changes`` on shifted ``steps``: its largest, in the median draw."""
+def _largest(steps: np.ndarray, size: np.ndarray, changes: np.ndarray) -> float:
+    """The regression of the ``changes`` on shifted ``steps``: its largest, in the median draw.
+
+    ``size`` is what each step adds to the regression's denominator.
+    """
     is_free = np.isfinite(changes).all(axis=0) & ~maximum_filter1d(steps != 0, 2 * WINDOW - 1)
-    known, size, n_days = np.where(is_free, changes, 0), steps**2, steps.shape[1]
+    known, n_days = np.where(is_free, changes, 0), steps.shape[1]
     kept, sums = [], []
     for shift in range(-min(MOST_SHIFT, n_days - 1), min(MOST_SHIFT, n_days - 1) + 1):
         real, moved = (slice(max(own, 0), n_days + min(own, 0)) for own in (-shift, shift))
