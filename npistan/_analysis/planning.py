@@ -59,7 +59,7 @@ def plan_analysis(study: Study, folder: Path | None, settings: dict[str, Any]) -
         invented, found["nulls"]["planted effect"] = with_planted_effect(rough)
         fits.append((kinds.PLANTED, Condition("planted effect", invented, unscored=True)))
     if study.checks.grid == "brief" and set_up(study).terms:
-        with unless_ruled_out(f"the model {OTHER_MODEL}"):
+        with unless_ruled_out("another model"):
             other_model(study, OTHER_MODEL)  # the grid has left it out, and this says why
     for condition in varied:
         is_single = condition.labels["analysis"] == "outcomes"

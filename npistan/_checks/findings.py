@@ -111,7 +111,8 @@ class Finding:
         return f"It is {', and '.join(found)}." if found else ""
 
     def _largest_step(self, least: float) -> str:
-        if not (step := largest_step(self.path)) or abs(step[2] - step[1]) < least:
+        step = None if self.evidence.unchanging else largest_step(self.path)
+        if not step or abs(step[2] - step[1]) < least:
             return ""
         return f"Allowing for {step[0]} moves it most, from {whole(step[1])} to {whole(step[2])}%."
 

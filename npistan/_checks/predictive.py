@@ -33,8 +33,8 @@ def predict_hidden(fit: Fit, study: Study) -> xr.Dataset:
     wanted = np.where(np.c_[held], np.nan_to_num(counts), np.nan)
     scored = data["hidden"].values & ~np.isnan(counts)
     paths = FED_BACK_PATHS if "response" in fit.posterior else PATHS
-    if fit.approximate:  # one that takes fewer draws also takes fewer paths
-        paths = min(paths, paths * fit.alpha[..., 0].size // PATHS)
+    if fit.approximate and fit.alpha[..., 0].size < PATHS:  # a brief fit uses each daily draw once
+        paths = 0
     at, drawn, scores = predictions(fit.tree, wanted, span, scored, paths, study.sampler.seed)
     found = {name: np.full(counts.shape, np.nan) for name in (*BANDS, *SCORES)}
     for name, level in BANDS.items():

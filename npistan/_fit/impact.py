@@ -51,7 +51,10 @@ def replays_without(
     """The fitted trajectories, and then those without each set of NPIs, with the same noise."""
     setup, rng = stored_setup(tree), np.random.default_rng([0, 0])
     grid, (panel, begins) = forward_grid(setup, fitting_grid(setup)), with_lead_in(setup)
-    real, stored = ProgramRun(setup, grid), stored_samples(tree, kept_draws(tree, draws), setup, grid)
+    real, stored = (
+        ProgramRun(setup, grid),
+        stored_samples(tree, kept_draws(tree, draws), setup, grid),
+    )
     samples = [real.drawing.completed(sample, rng) for sample in stored]
     yield trajectories(real, map(real.outputs, samples), 0, 0, declared=False)
     has_begun = (np.arange(len(panel.dates)) >= begins[:, None])[..., None]

@@ -41,6 +41,13 @@ def test_a_week_of_the_event_study_is_seven_days_from_the_switch(shift):
     assert set(columns) == set(study.panel().covariates) and not active[2].any()
 
 
+def test_holidays_have_the_weeks_of_their_starts_alone():
+    panel = tiny_panel({"holiday": [30, 37, 44]}, n_days=99)
+    panel.active[:, 16:] -= panel.active[:, :-16].copy()
+    _, columns = events.with_event_weeks(small(panel))
+    assert list(columns) == [f"holiday, week {week} of a start" for week in range(-4, 2)]
+
+
 def test_many_npis_get_fewer_weeks_of_their_own(waves):
     study, columns = events.with_event_weeks(waves)
     assert len(columns) <= events.MOST_COLUMNS and not set_up(study).terms["phase_in"]

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import special
+from scipy.ndimage import maximum_filter1d
 
 from npistan import priors
 from npistan._checks.evidence.columns import (
@@ -30,6 +31,7 @@ SWITCHES = {"start": 1, "lift": -1}
 # straight lines between them. A fit's time grows with the square of its columns.
 KNOTS = (range(-4, 8), (-4, -3, -2, -1, 0, 2, 4), (-3, -2, -1, 0, 3))
 MOST_COLUMNS = 60
+SHORT_DAYS, SAME_LENGTH = 28, 0.8  # of a spell; and the share of spells that last as many weeks
 WEEK_PRIOR = priors.Normal(mean=0, sd=0.15)
 # The weeks take the place of these terms, which would otherwise explain a pre-trend away.
 REPLACED = ("phase_in", "waning_effects", "wrong_dates", "regional_effects", "detection")
@@ -44,15 +46,16 @@ Columns = Mapping[str, Sequence]  # by name: its NPI, its switch, and its weight
 def with_event_weeks(study: Study) -> tuple[Study, Columns]:
     """Weeks that the data never reach get no column. Groups would multiply the columns' cost."""
     study = without_groups(study)
-    weeks = {npi: _weeks_since(study, npi) for npi in changing_measures(study)}
-    taken = {*raw_panel(study).npis}
+    steps = {npi: _steps(study, npi) for npi in changing_measures(study)}
+    taken = raw_panel(study).npis
     for knots in KNOTS:
         columns, meanings = {}, {}
-        for npi, switch, knot in itertools.product(weeks, SWITCHES, knots):
-            weights = _tent(knot, knots)
-            if (column := weeks[npi][switch] @ weights).any():
-                name = free_name(f"{npi}, week {knot} of a {switch}", taken)
-                columns[name], meanings[name] = column, (npi, switch, weights.tolist())
+        for npi, own in steps.items():
+            shift = study.preprocess.shift_npis.get(npi, 0)
+            for (switch, week), weights in _shapes(own, knots).items():
+                if (column := _weeks_since(own[switch], shift) @ weights).any():
+                    name = free_name(f"{npi}, week {week} of a {switch}", taken)
+                    columns[name], meanings[name] = column, (npi, switch, weights.tolist())
         if len(columns) <= MOST_COLUMNS:
             break
     study = with_columns(with_terms_off(study, *REPLACED), columns, covariates=True)
@@ -81,23 +84,39 @@ def event_table(
     return pd.concat(tables, names=["effect"])
 
 
-def _weeks_since(study: Study, npi: str) -> dict[str, np.ndarray]:
-    """By switch, and then by row, day and week: the size of those that came so many weeks ago."""
+def _steps(study: Study, npi: str) -> dict[str, np.ndarray]:
+    """By switch, and then by row and day: its size."""
     raw = raw_panel(study)
     level = raw.active[..., raw.npis.index(npi)]
-    steps = np.diff(level, axis=1, prepend=level[:, [0, 0]])
-    day = np.arange(len(raw.dates)) - study.preprocess.shift_npis.get(npi, 0)
+    steps = np.diff(level, axis=1, prepend=level[:, :1])
+    return {switch: (sign * steps).clip(0) for switch, sign in SWITCHES.items()}
+
+
+def _weeks_since(steps: np.ndarray, shift: int) -> np.ndarray:
+    """By row, day and week: the size of the steps that came so many weeks ago."""
+    day = np.arange(steps.shape[1]) - shift
     edges = (day[:, None] + 1 - 7 * np.r_[WEEKS, WEEKS[-1] + 1]).clip(0, len(day))
-    return {
-        switch: -np.diff((sign * steps).clip(0).cumsum(axis=1)[:, edges])
-        for switch, sign in SWITCHES.items()
-    }
+    return -np.diff(np.pad(steps, ((0, 0), (1, 0))).cumsum(axis=1)[:, edges])
 
 
-def _tent(knot: int, knots: Sequence[int]) -> np.ndarray:
-    """1 at the knot, and 0 at its neighbours and beyond the window."""
+def _shapes(
+    steps: Mapping[str, np.ndarray], knots: Sequence[int]
+) -> dict[tuple[str, int], np.ndarray]:
+    """By switch and week: a covariate's weight in each of WEEKS, which is 0 at the other knots.
+
+    Short spells of one length, such as holidays, have the weeks of their starts alone, up to their
+    end. The weeks of their lifts are the same days.
+    """
+    near_start = maximum_filter1d(steps["start"], 7, axis=1)
+    for days in range(7, SHORT_DAYS + 1, 7):
+        matched = np.minimum(steps["lift"][:, days:], near_start[:, :-days]).sum()
+        if matched > SAME_LENGTH * steps["lift"].sum():
+            return {("start", week): 1.0 * (week == WEEKS) for week in range(WEEKS[0], days // 7)}
     nodes = np.array([WEEKS[0] - 1, *knots, WEEKS[-1]])
-    return np.interp(WEEKS, nodes, nodes == knot)
+    return {
+        (switch, knot): np.interp(WEEKS, nodes, nodes == knot)
+        for switch, knot in itertools.product(SWITCHES, knots)
+    }
 
 
 def _pre_trend(departures: np.ndarray) -> dict[str, Any]:
