@@ -44,7 +44,7 @@ transformed parameters {
     matrix[n_series, n_days + 2 * n_steps] steered = steered_group_renewal(
       last_days(seeds, rows(w)), log_local_r, days(nodes, 2, n_nodes), w, step_edges, centred,
       to_vector(step_variance), chance_variance, exposure, arriving, at_risk, inv(immunity_days),
-      next_generation, series_size);
+      group_mixing, series_size);
     vector[n_series * n_steps] sizes = tail(to_vector(steered), n_series * n_steps);
     vector[n_series * n_steps] v = shift_variance(sizes, to_vector(step_variance), chance_variance);
     log_seed = nodes[ : , 1];

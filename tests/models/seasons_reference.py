@@ -40,8 +40,11 @@ class Seasonal(Reference):
             contacts = (
                 p["own_group"] * np.eye(self.n) + (1 - p["own_group"]) * people / people.sum()
             )
-        matrix = np.exp(p["susceptibility"])[:, None] * contacts
+        matrix = (self.relative(p) * np.exp(p["susceptibility"]))[:, None] * contacts
         return matrix / radius(matrix)
+
+    def relative(self, p):
+        return np.exp(p["group_susceptible"] - p["group_susceptible"].mean())
 
     def alpha(self, p, e):
         """By group and NPI."""
@@ -67,7 +70,7 @@ class Seasonal(Reference):
         w, matrix = self.weights(p)[1:], self.matrix(p)
         mean, to_come = w @ np.arange(1, len(w) + 1), w[::-1].cumsum()[::-1]
         people, pace = self.data["population"].values[rows], self.pace(p)
-        at_risk = people * p["susceptible"][s]
+        at_risk = people * p["susceptible"][s] * self.relative(p)
         level = (p["log_seed"][self.n * e : self.n * (e + 1)] - np.log(people)).mean()
         growth = self.log_r(p, e, 0).mean() / mean
         n = list(np.outer(np.exp(level + growth * np.arange(-41, 1)), people))
