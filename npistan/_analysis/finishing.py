@@ -93,9 +93,8 @@ def _with_refits(plan: Plan, folder: Path) -> Plan:
     for at in chosen:
         study = stored_job(Task.within(folder, rows[at]["key"]).path)[0]
         sampler = REFIT | {"draws": study.sampler.draws or REFIT_DRAWS}
-        key = store(
-            Condition("", study.change(sampler=sampler), short=True), folder, rows[0]["key"]
-        )
+        exact = Condition("", study.change(sampler=sampler), short=True)
+        key = store(exact, folder, start=rows[0]["key"])
         rows[at] = rows[at] | {"approximate": False, "refitted": True, "key": key}
     return plan | {"conditions": rows}
 

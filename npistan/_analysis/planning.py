@@ -69,10 +69,10 @@ def plan_analysis(study: Study, folder: Path | None, settings: dict[str, Any]) -
         fits += [(kinds.HOLDOUT, replace(c, name=f"holdout: {c.labels['held_out']}")) for c in held]
     with unless_ruled_out("the path of assumptions"):
         for step, own in (assumption_studies(rough) if study.checks.assumptions else {}).items():
-            found["path"].append(
-                [step, name := MAIN_FIT if own is rough else f"assumptions: {step}"]
-            )
-            fits += [(kinds.ASSUMPTION, Condition(name, own, unscored=True))] * (own is not rough)
+            name = MAIN_FIT if own is rough else f"assumptions: {step}"
+            found["path"].append([step, name])
+            if own is not rough:
+                fits.append((kinds.ASSUMPTION, Condition(name, own, unscored=True)))
     if is_approximate(rough) and not is_approximate(study):
         compared = Condition("main fit, approximated", rough, unscored=True, compared=True)
         fits.append((kinds.APPROXIMATION, compared))

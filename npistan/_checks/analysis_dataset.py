@@ -53,9 +53,8 @@ def filled(
         name, check = table.index[at], table["check"].iloc[at]
         if check == EVENTS:
             weeks = event_table(frame(summary["alpha"]), settings["event_columns"], effects)
-            attrs["event_study"] = weeks.assign(approximate=table["approximate"].iloc[at]).to_dict(
-                "tight"
-            )
+            weeks["approximate"] = table["approximate"].iloc[at]
+            attrs["event_study"] = weeks.to_dict("tight")
         elif name in settings["nulls"]:
             false[at] = ends(summary).loc[list(settings["nulls"][name])].reindex(list(truth))
         else:

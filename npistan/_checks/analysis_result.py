@@ -94,9 +94,13 @@ class Analysis(Result):
     def assumptions(self) -> pd.DataFrame:
         """As :func:`npistan.assumptions` gives it, for the steps that gave a usable fit."""
         table = self._long("estimate", "effect").drop(columns="check")
-        usable = table.index.unique("condition")
-        ends = {step: table.xs(own) for step, own in self._stored("path", []) if own in usable}
-        return labelled_as(path_table(ends) if ends else pd.DataFrame(), self.study.labels)
+        effects = self.dataset["effect"].values
+        ends = {
+            step: table.reindex(pd.MultiIndex.from_product([[own], effects])).droplevel(0)
+            for step, own in self._stored("path", [])
+        }
+        path = path_table(ends).astype({"approximate": bool}) if ends else pd.DataFrame()
+        return labelled_as(path, self.study.labels)
 
     def breakdown(self) -> pd.DataFrame:
         """As :func:`npistan.breakdown` gives it."""

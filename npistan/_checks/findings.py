@@ -105,16 +105,16 @@ class Finding:
 
     def _ranges(self) -> str:
         spans = {"the checks": self.medians, "the path of assumptions": self.path["median"]}
-        found = [
-            f"{whole(v.min())} to {whole(v.max())}% over {n}" for n, v in spans.items() if len(v)
-        ]
+        found = [f"{_span(own)} over {name}" for name, own in spans.items() if len(own)]
         return f"It is {', and '.join(found)}." if found else ""
 
     def _largest_step(self, least: float) -> str:
         step = None if self.evidence.unchanging else largest_step(self.path)
         if not step or abs(step[2] - step[1]) < least:
             return ""
-        return f"Allowing for {step[0]} moves it most, from {whole(step[1])} to {whole(step[2])}%."
+        what, before, after = step[0], whole(step[1]), whole(step[2])
+        how = "by under a point" if before == after else f"from {before} to {after}%"
+        return f"Allowing for {what} moves it most, {how}."
 
 
 def _saving(averted: pd.DataFrame) -> str:
@@ -131,16 +131,9 @@ def _saving(averted: pd.DataFrame) -> str:
 
 def in_all(findings: Sequence[Finding], averted: pd.DataFrame) -> str:
     """A sentence on what all measures averted, if some worked and no finding says it."""
-    effects, saved = (
-        {own.effect: own.verdict for own in findings},
-        _saving(_rows(averted, TOGETHER)),
-    )
-    if (
-        JOINT in effects
-        or len(effects) < 2
-        or not saved
-        or not {ROBUST, FRAGILE} & {*effects.values()}
-    ):
+    has_worked = any(own.verdict in (ROBUST, FRAGILE) for own in findings)
+    is_said = len(findings) < 2 or any(own.effect == JOINT for own in findings)
+    if is_said or not has_worked or not (saved := _saving(_rows(averted, TOGETHER))):
         return ""
     return f"Taking every estimate at face value, all measures together averted {saved}."
 
@@ -189,6 +182,10 @@ def screen(heading: str, findings: Sequence[Finding], notes: Sequence[str]) -> s
 
 def _rows(table: pd.DataFrame, effect: str) -> pd.DataFrame:
     return pd.DataFrame(table.xs(effect) if effect in table.index else None)
+
+
+def _span(medians: pd.Series) -> str:
+    return " to ".join(dict.fromkeys(map(whole, (medians.min(), medians.max())))) + "%"
 
 
 def _rounded(count: float) -> str:

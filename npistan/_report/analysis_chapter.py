@@ -4,9 +4,40 @@ from functools import partial
 
 from npistan import plot
 from npistan._checks.analysis_result import Analysis
-from npistan._checks.evidence.assumptions import ORDER_MATTERS
 from npistan._checks.verdicts import RULES
 from npistan._report.page import Page
+
+# By figure: the question that it answers, and its caption.
+QUESTIONS = {
+    "event_study": (
+        "Did R change when the measure came, and not before?",
+        "The event study, net of the model's other terms. A change in the shaded weeks, before "
+        "people can have begun to take a measure up, is a pre-trend.",
+    ),
+    "assumptions": (
+        "Why might another study give another figure?",
+        "Each step allows for one more cause of changes in the counts. The order of the steps "
+        "matters: each gets only what the earlier ones left.",
+    ),
+    "breakdown": (
+        "How much hidden bias would erase it?",
+        "The breakdown value is the upper bar over the lower one. Below 1 an effect is fragile.",
+    ),
+    "placebos": (
+        "Does the method work on these counts?",
+        "Invented measures. A reactive placebo comes when the counts are high and rising, and a "
+        "shifted one has a real measure's dates, moved by weeks.",
+    ),
+    "checks": (
+        "Do other sound choices agree?",
+        "Each check is a refit with one change, or with some counts held out.",
+    ),
+    "averted": (
+        "What was averted?",
+        "Each row compares the epidemic with one in which that measure never came, and the others "
+        "did. So the rows do not add up.",
+    ),
+}
 
 
 def analysis_chapter(page: Page, analysis: Analysis) -> None:
@@ -17,47 +48,23 @@ def analysis_chapter(page: Page, analysis: Analysis) -> None:
         return
     with page.section("Grounds for each verdict"):
         _grounds(page, analysis)
-    if len(weeks := analysis.event_study()):
-        with page.section("Did R change when the measure came, and not before?"):
-            caption = (
-                "The event study, net of the model's other terms. A change in the shaded weeks, "
-                "before people can have begun to take a measure up, is a pre-trend."
-            )
-            page.figure("event-study", caption, partial(plot.event_study, weeks))
-            tests = weeks.groupby("effect", sort=False)[["early_change", "p_value", "pre_trend"]]
-            page.table(tests.first(), 3, "The tests for pre-trends")
-    if len(path := analysis.assumptions()):
-        with page.section("Why might another study give another figure?"):
-            caption = (
-                f"Each step allows for one more cause of changes in the counts. {ORDER_MATTERS}"
-            )
-            page.figure("assumptions", caption, partial(plot.assumptions, path))
-    if (values := analysis.breakdown())["largest_seen"].notna().any():
-        with page.section("How much hidden bias would erase it?"):
-            caption = (
-                "The breakdown value is the upper bar over the lower one. Below 1 it is fragile."
-            )
-            page.figure("breakdown", caption, partial(plot.breakdown, values))
-    if len(false := analysis.false_effects()):
-        with page.section("Does the method work on these counts?"):
-            caption = (
-                "Invented measures. A reactive placebo comes when the counts are high and rising, "
-                "and a shifted one has a real measure's dates, moved by weeks."
-            )
-            page.figure("placebos", caption, partial(plot.placebos, false))
-    with page.section("Do other sound choices agree?"):
-        caption = "Each check is a refit with one change, or with some counts held out."
-        page.figure("checks", caption, partial(plot.checks, analysis))
-        table = analysis.estimates().swaplevel().sort_index(level=0, sort_remaining=False)
-        page.table(table, fold="Each effect in each check")
-    if len(averted := analysis.averted()):
-        with page.section("What was averted?"):
-            caption = (
-                "Each row compares the epidemic with one in which that measure never came, and the "
-                "others did. So the rows do not add up."
-            )
-            page.figure("averted", caption, partial(plot.averted, averted))
-            page.table(averted, 0, "Counts averted")
+    weeks, values = analysis.event_study(), analysis.breakdown()
+    tests = weeks.filter(["early_change", "p_value", "pre_trend"]).groupby(level=0, sort=False)
+    checks = analysis.estimates().swaplevel().sort_index(level=0, sort_remaining=False)
+    # By figure: its table, with the digits that are shown.
+    tables = {
+        "event_study": (tests.first(), 3),
+        "assumptions": (analysis.assumptions(), 1),
+        "breakdown": (values.dropna(), 2),
+        "placebos": (analysis.false_effects(), 1),
+        "checks": (checks, 1),
+        "averted": (analysis.averted(), 0),
+    }
+    for name, (question, caption) in QUESTIONS.items():
+        if len(tables[name][0]):
+            with page.section(question):
+                page.figure(name.replace("_", "-"), caption, partial(getattr(plot, name), analysis))
+                page.table(*tables[name], fold="The numbers")
     with page.section("How this was done"):
         _basis(page, analysis)
 

@@ -1,4 +1,4 @@
-"""Where and how the fits of a suite run. None of it changes a result."""
+"""Where and how the fits of a suite run. None of it changes a posterior."""
 
 from collections.abc import Iterable
 from typing import Any, Literal, Self, TypeVar

@@ -100,7 +100,8 @@ def draw_regions(
     for (region, rows), cell in zip(table.groupby("region", sort=False), axes, strict=True):
         for quantity, own in rows.groupby("quantity", sort=False):
             if quantity == "R":
-                _series(cell[1], own, {"color": canvas.INK})
+                daily = own.droplevel(INDEX[:2]).asfreq("D")  # its line stops between epidemics
+                _series(cell[1], daily, {"color": canvas.INK})
             else:
                 _series(cell[0], own, canvas.style(outcomes.index(quantity)))
         counts = rows[rows.index.get_level_values("quantity") != "R"]
@@ -175,7 +176,6 @@ def _grid(count: int, with_r: bool) -> np.ndarray:
 
 
 def _series(ax: Axes, rows: pd.DataFrame, look: dict[str, Any]) -> None:
-    rows = rows.droplevel(INDEX[:2]).asfreq("D")  # lines stop where the model has nothing
     x, colour = mdates.date2num(rows.index.get_level_values("date")), look["color"]
     for width in (95, 50):
         lower, upper = (rows[f"{end}{width}"].clip(upper=1e100) for end in ("lower", "upper"))
@@ -183,7 +183,7 @@ def _series(ax: Axes, rows: pd.DataFrame, look: dict[str, Any]) -> None:
     ax.plot(x, rows["median"], color=colour, linewidth=1)
     if "fitted" in rows:
         ax.plot(x, rows["fitted"], "--", color=colour, linewidth=1)
-    hidden = rows["hidden"].eq(True).to_numpy() if "hidden" in rows else np.zeros(len(rows), bool)
+    hidden = rows["hidden"].to_numpy(bool) if "hidden" in rows else np.zeros(len(rows), bool)
     for where, face, size in ((~hidden, colour, 1.5), (hidden, "white", 2.6)):
         if "marker" in look and where.any():
             y = rows["observed"].to_numpy()[where]

@@ -137,6 +137,8 @@ def test_the_step_that_moves_an_effect_most_is_named():
     medians = {"only NPIs": 45, "drift": 40, "testing": 20, "measures": 24}
     ends = {step: pd.DataFrame([[v, 0, 60]], ["red"], ENDS) for step, v in medians.items()}
     assert largest_step(path_table(ends).loc["red"]) == ("changes in testing", 40, 20)
+    ends["drift"] *= np.nan  # a fit that failed: its change is not the next step's
+    assert largest_step(path_table(ends).loc["red"])[1:] == (20, 24)
 
 
 def test_the_yardstick_is_the_largest_change_away_from_the_switches():

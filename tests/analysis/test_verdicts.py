@@ -133,6 +133,12 @@ def test_a_region_without_counts_is_no_control():
     assert identification(panel) == {"masks": BEFORE_AFTER}
 
 
+def test_a_region_whose_counts_have_ended_is_no_control():
+    panel = panel_of(masks=[[(50, 99)]] * 3)
+    panel.counts[:, 1:, 30:] = np.nan
+    assert identification(panel) == {"masks": BEFORE_AFTER}
+
+
 def test_only_combinations_that_stood_for_a_week_count():
     panel = panel_of(a=[[(0, 30)]], b=[[(20, 50)]], c=[[(28, 33), (60, 80)]])
     assert sorted(combinations_in_force(panel)) == [["a", "b"], ["c"]]

@@ -11,6 +11,7 @@ from npistan._output import write_text
 from npistan._runner.folder import Task
 from npistan._runner.run import run
 from npistan._runner.settings import Runner
+from npistan._runner.worker import worker_cores
 
 WORK = "tests.checks.tasks:work"
 
@@ -47,6 +48,7 @@ def work(path):
     with (path / "starts").open("a") as file:
         print(os.getpid(), os.getppid(), file=file)
     print("noise on standard output, from Zlín", flush=True)
+    (path / "cores").write_text(str(worker_cores()))
     order = (path / "order").read_text()
     if order.startswith("compile"):
         compile_program(path.name)

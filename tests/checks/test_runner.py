@@ -262,3 +262,9 @@ def test_a_log_takes_any_letter_in_any_locale(tmp_path, monkeypatch):
 def test_bad_settings(settings, message):
     with pytest.raises(NpistanError, match=message):
         Runner(**settings)
+
+
+def test_a_single_task_gets_every_core(tmp_path):
+    (task,) = tasks = make(tmp_path, main="")
+    run(tasks, WORK, Runner(workers=3))
+    assert (task.path / "cores").read_text() == "3"

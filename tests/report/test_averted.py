@@ -9,6 +9,7 @@ import npistan
 from npistan import NpistanError, plot
 from npistan._cli import build
 from npistan._study.labels import label
+from npistan.plot._series import BANDS, INDEX, draw_regions
 from tests.checks.suites import tiny_panel, tiny_study
 from tests.report.conftest import texts
 
@@ -77,3 +78,12 @@ def test_an_ordinal_npi_shows_its_levels_under_its_label(tiers):
     np.testing.assert_allclose(plot.table(axes)["median"], fit.effects()["median"][:2])
     assert "Level of Tier" in texts(axes) and "Tier, level 1" in texts(plot.effects(fit))
     assert label("holiday[child]", {"holiday": "Holidays"}) == "Holidays (child)"
+
+
+def test_weekly_counts_keep_their_bands_while_r_stops_between_epidemics():
+    days = pd.date_range("2020-01-05", periods=70)
+    keys = [("A", "cases", day) for day in days[::7]]
+    keys += [("A", "R", day) for day in days.delete(range(20, 40))]
+    table = pd.DataFrame(5.0, pd.MultiIndex.from_tuples(keys, names=INDEX), [*BANDS, "observed"])
+    counts, r = (ax.lines[0].get_ydata() for ax in draw_regions(table, None)[0])
+    assert np.isfinite(counts).all() and np.isnan(r).sum() == 20

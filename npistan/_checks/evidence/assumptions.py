@@ -35,7 +35,6 @@ STEPS = {
         "measures that act slowly, unevenly or on reporting, and regions that infect each other",
     ),
 }
-ORDER_MATTERS = "The order of the steps matters: each gets only what the earlier ones left."
 
 
 def assumption_studies(study: Study) -> dict[str, Study]:
@@ -62,11 +61,11 @@ def assumption_studies(study: Study) -> dict[str, Study]:
 
 
 def path_table(ends: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """See :func:`npistan.assumptions`. ``ends`` has each usable step's estimates by effect."""
+    """See :func:`npistan.assumptions`. ``ends`` has each step's estimates by effect, or NaN."""
     table = pd.concat(ends, names=["step", "effect"]).swaplevel()
     table = table.loc[table.index.unique("effect")]
     table.insert(3, "change", table["median"].groupby("effect").diff())
-    return table
+    return table.dropna(subset="median")
 
 
 def largest_step(path: pd.DataFrame) -> tuple[str, float, float] | None:

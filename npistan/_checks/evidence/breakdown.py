@@ -13,6 +13,7 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter1d
 
+from npistan._checks.evidence.columns import switches
 from npistan._checks.evidence.timing import REGIONS, identification
 from npistan._errors import NpistanError
 from npistan._fit.result import Fit
@@ -74,8 +75,7 @@ def largest_changes(fit: Fit, effects: Mapping[str, Sequence[str]]) -> dict[str,
     own_changes = changes - np.ma.masked_invalid(changes).mean(axis=1, keepdims=True).filled(0)
     controls, found = identification(fit.panel), {}
     for effect, npis in effects.items():
-        active = fit.panel.dataset["active"].sel(npi=list(npis)).mean("npi").values
-        steps = np.diff(active, prepend=active[:, :1])
+        steps = switches(fit.panel)[..., np.isin(fit.panel.npis, npis)].mean(axis=2)
         if all(controls.get(npi) == REGIONS for npi in npis):  # what all regions share is no bias
             found[effect] = _largest(steps, steps * (steps - steps.mean(axis=0)), own_changes)
         else:

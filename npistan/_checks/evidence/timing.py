@@ -35,18 +35,16 @@ def timing(panel: Panel) -> tuple[list[str], dict[str, list[str]]]:
 
 def identification(panel: Panel) -> dict[str, str]:
     """For each NPI that changes: the strongest control that its switches have."""
-    has_counts = by_place(panel, informs(panel)).any(axis=(1, 2))
-    own_steps = by_place(panel, switches(panel))[has_counts]
-    steps = own_steps.clip(0).max(axis=1) + own_steps.clip(max=0).min(axis=1)
-    return {
-        npi: REGIONS
-        if _controls(own) >= LEAST_CONTROLS
-        else REPEATS
-        if _repeats(own)
-        else BEFORE_AFTER
-        for npi, own in zip(panel.npis, np.moveaxis(steps, -1, 0), strict=True)
-        if own.any()
-    }
+    used, found = by_place(panel, informs(panel)).any(axis=1), {}
+    active = by_place(panel, panel.active).max(axis=1)
+    for npi, level in zip(panel.npis, np.moveaxis(active, -1, 0), strict=True):
+        steps = np.diff(level, prepend=level[:, :1])
+        if not (steps * used).any():
+            continue
+        found[npi] = REPEATS if _repeats(steps * used) else BEFORE_AFTER
+        if _controls(steps, used) >= LEAST_CONTROLS:
+            found[npi] = REGIONS
+    return found
 
 
 def combinations_in_force(panel: Panel) -> list[list[str]]:
@@ -61,13 +59,13 @@ def combinations_in_force(panel: Panel) -> list[list[str]]:
     return [np.array(panel.npis)[row].tolist() for row in rows[largest]]
 
 
-def _controls(steps: np.ndarray) -> float:
+def _controls(steps: np.ndarray, used: np.ndarray) -> float:
     """Over all switches: the mean share of the other regions that made none like it that week."""
-    alone = 0.0
+    alone, others = 0.0, (used.sum(axis=0) - 1).clip(1)
     for size in (steps.clip(0), -steps.clip(max=0)):
         alike = maximum_filter1d(size, 2 * SAME_WEEK + 1, axis=1) > 0
-        alone += (size * (~alike).sum(axis=0)).sum()
-    return float(alone / np.abs(steps).sum() / max(len(steps) - 1, 1))
+        alone += (size * used * (used & ~alike).sum(axis=0) / others).sum()
+    return float(alone / np.abs(steps * used).sum())
 
 
 def _repeats(steps: np.ndarray) -> bool:
