@@ -42,7 +42,7 @@ def test_the_suites_leave_out_whole_regions_and_seasons(study):
 
 
 def test_counts_averted_and_figures_go_by_season_and_group(study):
-    fit = npistan.fit(study, chains=1, draws=4, warmup=5, max_depth=3, daily_draws=1, cores=1)
+    fit = npistan.fit(study, chains=1, draws=4, warmup=5, max_depth=1, frame=False, daily_draws=1)
     without = npistan.scenario(fit, remove="holiday", regions="Region 2")
     table = without.averted(by=["region", "season", "group"]).loc["cases"]
     for parts in (fit.panel.places, ["2014/15", "2015/16"], fit.panel.groups):
