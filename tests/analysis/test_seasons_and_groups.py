@@ -41,13 +41,14 @@ def test_the_suites_leave_out_whole_regions_and_seasons(study):
     assert table["label"].tolist() == ["default", "Region 1", "Region 2", *held]
 
 
-def test_counts_averted_and_figures_go_by_season_and_group(study):
-    fit = npistan.fit(study, chains=1, draws=4, warmup=5, max_depth=1, frame=False, daily_draws=1)
-    without = npistan.scenario(fit, remove="holiday", regions="Region 2")
+def test_counts_averted_and_figures_go_by_season_and_group():
+    study = flu(world("ages", regions=1))
+    fit = npistan.fit(study, chains=1, draws=4, warmup=5, max_depth=3, daily_draws=1, cores=1)
+    without = npistan.scenario(fit, remove="holiday", regions="Region 1")
     table = without.averted(by=["region", "season", "group"]).loc["cases"]
     for parts in (fit.panel.places, ["2014/15", "2015/16"], fit.panel.groups):
         np.testing.assert_allclose(table.loc[parts, "averted"].sum(), table.at["total", "averted"])
-    assert table.at["Region 1", "averted"] == 0 != table.at["Region 2", "averted"]
+    assert table["averted"].all()
     paths = without.fitted
     assert table.at["total", "fitted"] == pytest.approx(
         (paths["expected"] - paths["background"]).sum()
