@@ -32,7 +32,7 @@ def by_row(panel: Panel, values: np.ndarray) -> np.ndarray:
 
 def informs(panel: Panel) -> np.ndarray:
     """By row: the days up to its last count. With seasons, those of its epidemics."""
-    fitted = fitted_cells(panel).any(axis=0)
+    fitted = np.asarray(fitted_cells(panel).any(axis=0))
     so_far = np.logical_or.accumulate(fitted[:, ::-1], axis=1)[:, ::-1]
     return so_far & (panel.dataset["in_epidemic"].values > 0) if season_labels(panel) else so_far
 

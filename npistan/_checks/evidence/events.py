@@ -111,7 +111,9 @@ def _shapes(
     for days in range(7, SHORT_DAYS + 1, 7):
         matched = np.minimum(steps["lift"][:, days:], near_start[:, :-days]).sum()
         if matched > SAME_LENGTH * steps["lift"].sum():
-            return {("start", week): 1.0 * (week == WEEKS) for week in range(WEEKS[0], days // 7)}
+            return {
+                ("start", week): 1.0 * np.equal(WEEKS, week) for week in range(WEEKS[0], days // 7)
+            }
     nodes = np.array([WEEKS[0] - 1, *knots, WEEKS[-1]])
     return {
         (switch, knot): np.interp(WEEKS, nodes, nodes == knot)

@@ -20,7 +20,7 @@ def timing(panel: Panel) -> tuple[list[str], dict[str, list[str]]]:
     Two coincide if they never differ for more than MOST_DAYS_APART days in a row. Days that cannot
     inform an effect are not looked at.
     """
-    days_used, steps = informs(panel), switches(panel).any(axis=(0, 1))
+    days_used, steps = informs(panel), np.abs(switches(panel)).sum(axis=(0, 1))
     columns = dict(zip(panel.npis, np.moveaxis(panel.active, -1, 0), strict=True))
     unchanging = [npi for npi, changes in zip(panel.npis, steps, strict=True) if not changes]
     changing = [npi for npi in columns if npi not in unchanging]
