@@ -105,5 +105,5 @@ def test_second_wave(real_data):
 
 @pytest.mark.full
 @pytest.mark.parametrize("model", ["default", "renewal", "general"])
-def test_simulation_based_calibration(model):
-    assert calibration.uniformity(calibration.ranks(model, 100))["p"].min() > 0.01
+def test_simulation_based_calibration(model, tmp_path):
+    assert calibration.uniformity(calibration.ranks(model, 100, tmp_path))["p"].min() > 0.01
