@@ -2,7 +2,7 @@
 
     python -m benchmarks.real_data DATA DIR [--inputs us_states counties] [--seed 1]
 
-DATA has a folder for each input, with its study.toml; docs/general.md names the sources. Each fit
+DATA has a folder for each input, with its study.toml; docs/benchmarks.md has results. Each fit
 runs on one core in a fresh process, and is kept in DIR with its cost.
 """
 

@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import inspect
 import logging
 import pkgutil
 import re
@@ -42,7 +43,7 @@ def test_the_examples_run(page, example_fit, tmp_path, monkeypatch, caplog):
         exec(compile(code, page.name, "exec"), names)
     pyplot.close("all")
     assert not [record for record in caplog.records if record.levelno >= logging.ERROR]
-    if page.name == "another-disease.md":
+    if page.name == "diseases.md":
         effects, truth = names["fit"].effects(), names["simulation"].effects().iloc[0]
         assert names["fit"].converged and effects["sd"].max() < 4
         assert ((effects["lower95"] < truth) & (truth < effects["upper95"])).all()
@@ -68,11 +69,15 @@ def test_the_citation_is_of_this_version():
     assert f"\nversion: {npistan.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
-def test_the_reference_lists_every_public_name_and_study_key():
-    text = (ROOT / "docs/api.md").read_text()
-    assert not [name for name in npistan.__all__ if not re.search(rf"`{name}\b", text)]
-    text = (ROOT / "docs/studies.md").read_text()
-    tables = (npistan.Study, npistan.Preprocess, npistan.Options, npistan.Sampler)
-    assert not [
-        k for table in tables for k in table.model_fields if not re.search(rf"`\[?{k}\b", text)
-    ]
+def test_the_reference_lists_every_public_name():
+    text = (ROOT / "docs/python.md").read_text()
+    assert not [name for name in npistan.__all__ if f"`{name}`" not in text]
+
+
+@pytest.mark.parametrize(
+    "table", ["Study", "Data", "Preprocess", "Options", "Sampler", "Checks", "Regression", "Runner"]
+)
+def test_the_reference_describes_every_setting(table):
+    settings = getattr(npistan, table)
+    entries = re.findall(r"(?m)^(\w+(?:, \w+)*)\n {4}\S", inspect.getdoc(settings))
+    assert set(settings.model_fields) == {key for entry in entries for key in entry.split(", ")}

@@ -64,6 +64,12 @@ def analyse(
     Analysis
         See :meth:`Analysis.verdicts`.
 
+    Notes
+    -----
+    The approximation disagrees if, for an effect that has a control, its median is off by over 0.75
+    posterior sds and a point, or its interval's width by a factor of 1.5 and two points. A short
+    exact fit is one run of 2 chains, with 300 draws each unless ``draws`` is set.
+
     Examples
     --------
     >>> len(analyse("example", None, disease="covid-19").conditions())

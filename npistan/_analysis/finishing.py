@@ -158,7 +158,7 @@ def _save_suites(plan: Plan, folder: Path) -> list[str]:
 
 
 def _save_regressions(study: Study, analysis: Analysis, folder: Path) -> list[str]:
-    """Only those that the study names: no method's intervals hold (docs/regression.md)."""
+    """Only those that the study names: no method's intervals hold (docs/checks.md)."""
     if not study.regression.methods:
         return []
     level = log.level

@@ -47,6 +47,19 @@ def check_design(
     models, methods
         The Bayesian models, by default the study's; and methods of :func:`npistan.regress`.
 
+    Notes
+    -----
+    Epidemics come from the study's own model, or from ``default`` for the additive,
+    different-effects, Flaxman's and single-outcome models. ``general`` runs at the R0 that makes
+    each region's mean log R 0, and without the terms that are marked ``simulated = false``. Among
+    those are immunity, behaviour, neighbours and the terms for measures, so the check assumes that
+    measures act in full on their recorded day.
+
+    Effects are 0.5 to 1.5 times a typical one. R0, delays and noise are drawn from the priors. Each
+    series is scaled to its real total, with a dispersion estimated from the real counts. The
+    unobserved behaviour follows the number of NPIs in force, smoothed over 14 days and up to 7 days
+    early.
+
     Examples
     --------
     >>> len(check_design("example", None, simulations=10, methods=["dk"]).conditions())

@@ -56,6 +56,32 @@ def sensitivity(
     models
         Run the whole grid for each of these; by default for the study's model.
 
+    Notes
+    -----
+    The grid ``general`` has these analyses, by group.
+
+    - ``structure``: ``outcomes`` fits each outcome alone, ``model`` fits the neighbouring models,
+      and ``terms`` leaves out each term.
+    - ``data``: ``regions`` holds out each of up to 50 regions, and ``seasons`` leaves out each
+      season. ``<outcome>-threshold`` varies which early counts are masked. ``undercounting``
+      doubles or halves the first outcome at random by region, and ``npi-dates`` moves all NPIs by 3
+      days.
+    - ``priors``: ``generation-interval``, ``<outcome>-delay`` and ``r0-prior`` multiply that mean
+      by 0.75, 0.875, 1.125 and 1.25. ``effect-prior`` tries three other priors, and ``noise``
+      halves and doubles ``noise_sd``. On request, ``delay-grid`` combines three values of each mean
+      delay.
+    - ``unobserved``: ``leave-out`` sets each NPI to 0, and ``any-npi`` adds one that is in force
+      when any is.
+
+    A prior on a mean keeps its spread when it moves. In a sum of delays the last part moves, and a
+    delay given as probabilities becomes a gamma with the same sd.
+
+    The published grids are ``brauner`` (201 conditions), ``neurips`` (88 for each model), ``arxiv``
+    (37 for each model) and ``second-wave`` (87). Their random scalings follow the study's seed, so
+    they are not the authors' draws. ``arxiv`` shifts the total delay, as its paper says, where the
+    authors' code shifts both parts. The additive model, and mobility, which mediates the effects,
+    are fitted but not ``counted``.
+
     Examples
     --------
     >>> sensitivity("example", None, analyses=["leave-out"]).conditions()["label"].tolist()

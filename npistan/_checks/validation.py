@@ -65,6 +65,14 @@ def validate(
     runner
         See :class:`Runner`.
 
+    Notes
+    -----
+    Hidden counts are removed before the sampler or its initial values see the data. Preprocessing
+    comes first, so a study that smooths its counts lets the first hidden days into the last visible
+    ones. Predictions use at least 1,000 paths, or 400 where behaviour responds to the counts, each
+    with fresh noise on the hidden days. The log-likelihood of a count far out in the tail rests on
+    few paths, and is then too low on average.
+
     Examples
     --------
     >>> len(validate("example", None, scheme="folds").conditions())

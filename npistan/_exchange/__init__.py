@@ -1,1 +1,1 @@
-"""Taking a study to plain Stan, and bringing its draws back. See docs/exchange.md."""
+"""Taking a study to plain Stan, and bringing its draws back. See docs/editing.md."""

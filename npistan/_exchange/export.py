@@ -48,6 +48,20 @@ def export(
     out
         The folder, which is returned. An earlier export there is replaced only if it has neither
         been edited nor sampled.
+
+    Notes
+    -----
+    - ``model.stan``, ``data.json`` and ``inits.json`` are the model as written. A fixed parameter
+      is the data ``fixed_NAME``, and the free part of a partly fixed one is ``free_NAME``.
+    - ``framed.stan`` and ``framed_data.json`` are the same posterior in its frame. Both programs
+      generate ``percent_reduction``.
+    - ``inits/`` has each chain's place after the warm-up, and ``sampler.json`` the chains, draws,
+      seed, step size and tree depth.
+    - ``labels.json`` has each variable's ``sizes``, each size's ``labels``, the NPIs in each of the
+      ``effects``, and the ``days_later`` to add to the dates of a region whose data begin late.
+    - The ``run_`` scripts sample ``framed``, or ``model`` if that is their argument, and write
+      ``draws/``. A rerun moves earlier draws to ``draws-1``, ``draws-2`` and so on.
+    - ``study.nc`` has the study and its data, for bringing draws back.
     """
     if cores is not None and cores < 1:
         raise NpistanError(f"cores must be at least 1, not {cores}.")

@@ -72,6 +72,79 @@ def read(
     Panel
         New counts and NPIs, before any masking. ``notes`` says what was changed on the way.
 
+    Notes
+    -----
+    **Counts.** A wide table's outcome comes from its file name (``cases``, ``confirmed``,
+    ``deaths``, ``admissions``) or from ``outcomes``. Headers such as ``TX_cases`` need
+    ``outcomes``, unless the regions are two-letter codes. Counts without a region column are of one
+    region, named ``all``. In a line list a day without a row is 0, and rows without a date are left
+    out. ``population``, ``ifr`` and a ``group`` that never changes within a region describe that
+    region.
+
+    **Totals** are differenced. A first total above 0 covers an unknown time, so its day is
+    unobserved. After days without a total, the difference covers all of them. A negative total is
+    unknown. So is a total of 3 or more that turns to 0, unless counting then starts afresh. Unless
+    ``missing`` is set, the usual codes such as -99 are unknown too, except where they pass for
+    revisions. A sum with an unknown part is unknown. Counts made from ``rates`` are rounded.
+
+    **Time.** A count over several days stands on its last day, and ``cases_days`` gives its length;
+    you can also supply that column. The NPIs in its row hold on the same days, except on those that
+    have a row of their own. ``period = 1`` reads every count as one day's.
+
+    - Numbered weeks are ISO, unless ``weeks``, a header or a week 53 says MMWR. Separate columns of
+      year and week need one of these to say which.
+    - ``2020-03`` is a week only if the header, ``weeks`` or a number above 12 says so. It is a
+      month only if the header, ``period`` or a step from 12 to 01 says so.
+    - Beside a season such as ``2022/23``, weeks from 40 on are in the first year, and those up to
+      20 in the second. The order of the rows places the others.
+    - Dates that are always the first, or the last, of a month mean that month, quarter or year. A
+      running total on the first is the total up to that day, unless ``dated`` is ``start``.
+    - A first and a last day are both included, unless each row ends on the day that the next
+      begins.
+    - Reports with blanks between them are sums since the last report, if they are too large for
+      single days or go on for 8 weeks. With zeros between them they are weekly sums, if three or
+      more follow each other with a median of 7 or more.
+
+    **NPIs** can be numbers from 0 to 1, percentages, TRUE or yes. An undeclared column of such
+    numbers is an NPI, unless its header says otherwise, it is a fraction that never changes within
+    a region, or it tells apart rows that are summed. A column that is nearly an NPI, with a stray 2
+    for instance, stops the reading. In a list, overlapping rows give the larger value, and without
+    a column of ends a row holds until the next. A region that a list lacks has no NPI in force,
+    provided that every region in the list was matched. Days outside a daily table of NPIs are cut,
+    unless ``npi_gaps`` is ``carry`` or ``zero``.
+
+    **Side data** are NaN where they are absent, but the last value from before the counts stands
+    for their first day. A population that changes is taken on the date of the first count. A week's
+    or month's ``tests`` are shared among its days. A variable that the counts also give must agree
+    with them.
+
+    **Groups.** A group that a region lacks is unobserved there. Neighbours link each group to the
+    same group in the other region. ``contacts`` can also be a matrix saved from R's socialmixr, or
+    a table with the columns ``group``, ``contact`` and ``contacts``. ``duplicates="sum"`` adds the
+    groups up, unless you name their column or give contacts. It never adds a total to its parts,
+    nor a county to its namesake.
+
+    **Public sources.**
+
+    - JHU's provinces are summed where a country has no row of its own. Territories, Hong Kong and
+      Macau are regions of their own. Its US files give counties, or with ``subnational`` their sums
+      by state.
+    - OxCGRT gives national totals, and the policy for the majority where that depends on
+      vaccination. Its own counts are used only if no other file has any. C1 to C8 and H6 are read
+      by default, and E1, E2, H1, H2, H3, H7 and H8 on request.
+    - Our World in Data's aggregates, such as World, are left out. WHO's blanks are unobserved.
+    - In the COVIDNPIs files, the first day holds the first total, and mobility is a covariate.
+
+    **Files.** Titles, comments, footnotes and a last row of totals are passed over. The encoding,
+    decimal mark and order of dates are detected. The reading stops where they are ambiguous, as in
+    ``1.234`` or ``01/02/2020``, and for UTF-16 without a byte-order mark. Times of day are dropped.
+    Region names stay text, so ``NA`` and ``007`` survive. npistan writes text that a spreadsheet
+    would run as a formula with a leading apostrophe, which reading removes.
+
+    **Limits.** A file can have 2 GB once unpacked, and a text file 25,000 columns. The data can
+    have 20,000 regions, 11,000 days in the years 1700 to 2200, ordinal levels up to 20, and 500
+    million values in all.
+
     Examples
     --------
     >>> import npistan, pandas as pd

@@ -1,4 +1,4 @@
-"""A fit in the groups that ArviZ's functions look for. See docs/exchange.md."""
+"""A fit in the groups that ArviZ's functions look for. See docs/results.md."""
 
 import importlib.metadata
 import logging

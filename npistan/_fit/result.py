@@ -86,7 +86,23 @@ class Fit:
 
     @property
     def converged(self) -> bool:
-        """Whether the fit passed every check; see :attr:`verdict`."""
+        """Whether the fit passed every check; see :attr:`verdict`.
+
+        Notes
+        -----
+        An exact fit needs two chains or more, no divergences, and all of the following.
+
+        - Every ``alpha`` and reported effect has an R-hat below 1.01, a bulk ESS of 400 and a tail
+          ESS of 200.
+        - Every other parameter that is not daily has an R-hat below 1.05 and a quarter of those
+          ESS. Or it is too weakly correlated with the effects to move them: its bulk ESS exceeds
+          400 times its squared correlation, and its R-hat is below 1.5.
+        - No daily parameter has an R-hat of 1.5 or more between whole chains. Among thousands, some
+          pass 1.05 by chance, so they count as slow only from about 1.18 with four chains.
+
+        An approximate fit fails if its diagnostic is above 0.5, if its daily values are too far
+        from normal, or if the search for its scales did not settle.
+        """
         return bool(self.tree.attrs["converged"])
 
     @property
@@ -106,7 +122,39 @@ class Fit:
         return tuple(note for note in self.notes if note.startswith("Used the values of"))
 
     def model_checks(self) -> pd.DataFrame:
-        """By ``check``: its ``state`` (passed, flagged, skipped or failed) and ``message``."""
+        """By ``check``: its ``state`` (passed, flagged, skipped or failed) and ``message``.
+
+        Notes
+        -----
+        Each test has a level of about 1%, shared between its comparisons. Most also ask that the
+        departure be large enough to matter.
+
+        **The assumed R0.** Draws cannot show what a fixed value rules out, so a linear model of log
+        weekly counts stands in. It raises ``prior_influence`` if an effect's interval would be 2.5
+        times as wide with R0 left to the data, or if an NPI keeps 95% of its prior variance. It
+        knows nothing of an edited model's own terms.
+
+        **Other priors** are power-scaled, and a slope of 2 posterior sds is flagged. This covers
+        the priors that are given as data, and none that is written in the Stan file.
+
+        **Conflict.** Draws are turned into normal scores under their prior, and the mean score is
+        tested against the variance that the posterior has lost. A large effect is flagged only if
+        its prior also moves it by 1 sd.
+
+        **Noise.** The scaled shocks are summed over 14 and 28 days: in each series, over all
+        series, and on each side of an NPI's changes. Under the model such sums are standard normal.
+        Persistence needs 1.25 times that variance.
+
+        **Counts.** Residuals are correlated with those of the week before, and 0.05 or more can be
+        flagged. The last 1, 2, 3 and 5 counts must be a fifth too low. A run of zeros is 21 days or
+        four generations, whichever is longer, with 10 counts on each side.
+
+        **Which effects a flag bears on.** ``prior_influence`` bears on the effects that the prior
+        sets or moves. ``prior_conflict`` and ``noise_alignment`` bear on the NPIs that they name,
+        or on all if they are about R0, the generation interval or the days without any NPI.
+        ``last_days`` bears on the NPIs that change within five weeks and the mean delay of a
+        series' end. The others bear on all.
+        """
         return pd.DataFrame(self._checked, columns=COLUMNS).set_index("check")
 
     def diagnostics(self) -> pd.DataFrame:
@@ -169,6 +217,11 @@ class Fit:
         Returns ``R`` (sample, region, date), and ``infections``, ``expected`` counts and
         ``predicted`` counts with their observation noise (sample, outcome, region, date). Days
         that no count informs have fresh noise, and forecasts keep the last day's NPIs.
+
+        Notes
+        -----
+        ``R`` leaves out the daily noise. ``infections`` are on their true scale in ``flaxman``, and
+        in ``general`` with a population. Elsewhere they are on the scale of an outcome.
         """
         return replay(self.tree, draws=draws, extra_days=forecast_days, seed=seed)
 
@@ -190,6 +243,19 @@ class Fit:
 
         It holds the draws whose daily series were kept, at most ``sampler.daily_draws``. It is an
         ``InferenceData`` if ArviZ 0.x is installed, and else an ``xarray.DataTree``.
+
+        Notes
+        -----
+        ``observed_data``, ``log_likelihood`` and ``posterior_predictive`` have ``counts`` by
+        ``observation``. Fixed values are in ``constant_data``, as ``fixed_NAME``. Judge convergence
+        by the fit itself, which has all the draws.
+
+        ``log_prior`` sums each parameter's ``~`` statements, including the lower levels of a
+        hierarchy, so name the priors that you power-scale. It leaves out daily noise and drift. In
+        a model with behaviour, people respond to the reported counts in both predictive groups.
+
+        ArviZ's ``compare`` needs fits to the same counts. Models may mask or sum them differently,
+        so check that their ``observed_data`` are equal.
         """
         groups = to_arviz(self.tree, seed)
         if self.approximate:
@@ -255,7 +321,22 @@ class Fit:
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
-    """Read a fit from its netCDF file, or from a folder that holds ``fit.nc``."""
+    """Read a fit from its netCDF file, or from a folder that holds ``fit.nc``.
+
+    Notes
+    -----
+    The file holds no pickle, and needs neither the data files nor the Stan file. Its arrays have
+    checksums, and a damaged file is refused. ``xarray.open_datatree`` reads it too.
+
+    - The root's attributes have ``npistan_format``, the ``study``, the ``complete_study``, the
+      ``stan_source``, the ``delays``, the ``data_fingerprint``, the ``notes``, the ``versions`` and
+      the diagnostics. An approximate fit also has ``approximate`` and ``approximation_error``.
+    - ``posterior`` and ``sample_stats`` are by ``chain`` and ``draw``.
+    - ``observed_data`` has the counts as the likelihood saw them, and ``constant_data`` the NPIs.
+    - ``daily_draws`` has thinned draws of the daily noise, from which trajectories are computed.
+      Several seasons are laid over the dates of the first.
+    - ``centre`` has every parameter at the middle of the draws, for ``fit(study, start=...)``.
+    """
     return Fit(storage.read(path))
 
 

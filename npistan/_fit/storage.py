@@ -1,4 +1,4 @@
-"""The layout of a stored fit: netCDF in ArviZ's groups. See docs/results.md."""
+"""The layout of a stored fit: netCDF in ArviZ's groups. See npistan.load."""
 
 import importlib.metadata
 import json

@@ -22,7 +22,7 @@ class Feature:
 
 
 def find_features(panel: Panel, sets: Mapping[str, Sequence[str]]) -> list[Feature]:
-    """The features that follow from a study's effect sets and its data; see docs/interpretation.md.
+    """The features that follow from a study's effect sets and its data.
 
     Covariates, NPIs that are never active and NPIs in no effect set are not among them.
     """

@@ -33,7 +33,19 @@ class Interpretation:
         self._days = context.days_in_use(self._panel, self._study.preprocess)
 
     def features(self) -> pd.DataFrame:
-        """By ``feature``: its ``npis``, and the features that it ``needs``."""
+        """By ``feature``: its ``npis``, and the features that it ``needs``.
+
+        Notes
+        -----
+        NPIs are one feature if they appear in exactly the same sets of the study's ``effects``, or
+        if their columns are identical. A feature needs another if every set that has it has the
+        other too, and the data never have it without the other. A set of all NPIs says nothing on
+        either point, and without other sets the data alone decide. Covariates and NPIs that are
+        never active or in no set are left out.
+
+        A feature takes the name of the set that consists of it and what it needs. In
+        ``correlation`` and ``cooccurrence``, that name stands for the feature's own step.
+        """
         rows = [(own.name, own.npis, own.needs) for own in self._features]
         return pd.DataFrame(rows, columns=["feature", "npis", "needs"]).set_index("feature")
 
@@ -67,6 +79,10 @@ class Interpretation:
             extrapolation; the ``median``, ``lower95`` and ``upper95`` of its percent reduction in
             R; the same for the ``largest_r0`` that it brings below 1, and for the
             ``remaining_r`` from ``r0``.
+
+        Notes
+        -----
+        An NPI counts as in force from a level of 0.5. More than 20,000 combinations are refused.
         """
         if not 0 < r0 < np.inf:
             raise NpistanError(f"r0 must be a positive number, not {r0}.")
@@ -135,6 +151,13 @@ class Interpretation:
         ``geometric_mean`` is the most likely percent reduction if the noise is on log R, and
         ``power_mean`` if it is on growth, each taking R0 and the other effects as known. They stand
         beside the ``fitted`` effect on those days; all are medians over up to 50 draws.
+
+        Notes
+        -----
+        On the days with the NPI, let P be the R predicted without it, Q the realised R, and v the
+        shape of the generation interval. The factor on R is ``geomean(Q) / geomean(P)`` in the
+        first case, and ``(sum((P * Q) ** (1 / v)) / sum(P ** (2 / v))) ** v`` in the second (Sharma
+        et al., arXiv 2020, Theorems 1 and 2). The additive model has no such form.
         """
         return averages.averages(self._fit)
 

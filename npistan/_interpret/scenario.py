@@ -165,6 +165,13 @@ def scenario(
     draws, seed
         As for :meth:`Fit.trajectories`.
 
+    Notes
+    -----
+    The days that are modelled before the data begin keep the first day's real NPIs, unless a date
+    or a shift reaches into them. A region's name stands for all of its groups. In ``general``,
+    people respond to the reported counts, changed in the ratio of the scenario's expected counts to
+    the fitted ones. Beyond the data they respond to the expected counts.
+
     Examples
     --------
     >>> import npistan

@@ -57,6 +57,37 @@ def regress(
     Ensemble
         A method that fails is listed in its ``failures``; the others' results stand.
 
+    Notes
+    -----
+    Incidence is the trailing mean of the counts. Its growth rate r becomes
+    ``R = (1 + r * sd**2 / mean) ** (mean**2 / sd**2)``, with the moments of the generation
+    interval. Each NPI is spread over the delay, the smoothing and the step, so no effect precedes
+    its NPI. Uncertainty in the delays is ignored. Intervals are the estimate plus and minus 1.96
+    standard errors on ln R, and a rank-deficient design is refused.
+
+    - ``baseline`` is weighted least squares with independent errors.
+    - ``dk`` has its estimates with Driscoll-Kraay errors. ``dk_published`` groups rows by region in
+      place of days, as the paper's Table S3 does, and is only for reproducing that.
+    - ``ebisuzaki`` takes the errors from each region's residual spectrum.
+    - ``bt`` takes them from a stationary bootstrap of the residuals, with one path of days for all
+      regions. ``bt_async`` has one path for each region, and ``bt_cross`` also draws donor regions.
+    - ``2wfe`` adds an effect for every day.
+    - ``pcr`` uses principal components, and ``elastic_net`` a penalty, both on unscaled regressors.
+    - ``arma`` is unweighted, with ARMA errors.
+    - ``dyn`` predicts incidence from that one step earlier. ``vac`` also multiplies R by one minus
+      the efficacy times the vaccinated share.
+    - ``rf1`` compares a random forest's predictions with the NPI on and off. ``rf0`` does so with
+      all other regressors but the seasons at 0.
+
+    The errors of ``pcr``, ``elastic_net`` and the forests leave out their bias. The bootstrap of
+    ``dyn`` and ``vac`` scales residuals as if counts were Poisson. If a refit then fails, or moves
+    a coefficient by more than 5, all are made again with each day kept within the data's largest
+    residual, and the run says so.
+
+    Cross-validation predicts each of the last five sixths of the data from everything before it.
+    The search for ``arma_order`` goes up to (7, 13), among fits without a moving-average unit root.
+    The rankings' cut-offs are meant for six methods.
+
     Examples
     --------
     >>> import npistan

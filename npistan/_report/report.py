@@ -42,6 +42,13 @@ def report(folder: str | os.PathLike[str], *, figures: bool | str = False) -> Re
     -------
     Report
         A part that cannot be read or drawn is named on the page and in ``problems``.
+
+    Notes
+    -----
+    Regional figures cover the first 120 regions, and tables their first 500 rows. A result of other
+    data than the fit beside it is left out. So is a regression's estimate for an NPI that is not
+    separable, or whose variance inflation is above 10. The calculator uses up to 4,000 draws, and
+    is the only part that needs JavaScript.
     """
     folder = Path(folder)
     figure_format = figures if figures and isinstance(figures, str) else FORMATS[0]

@@ -34,6 +34,16 @@ class Runner(Settings):
     plan_only
         Write the plan and the data to the folder and fit nothing; see :func:`npistan.resume`.
 
+    Notes
+    -----
+    A batch job of ``cluster`` that ends before it connects is replaced, up to three times in a row.
+    One that reaches its time limit is replaced too. A ``connect_timeout`` of 0 sets no limit. SGE
+    is asked for memory as ``mem_free``; name another resource with ``resource_spec``.
+
+    The run's TLS keys lie in a private folder in ``logs/``, and are deleted when it ends. The
+    option ``security=false`` turns TLS off. There is no dashboard unless ``scheduler_options`` asks
+    for one.
+
     Examples
     --------
     >>> Runner(workers=2, timeout=600).shard is None

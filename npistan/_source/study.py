@@ -61,7 +61,8 @@ class Study(StudySettings):
     generation_interval, delays
         See :mod:`npistan.delays`; ``delays`` is by outcome. By default the disease's.
     effects
-        Named sets of NPIs to report. By default each NPI, and all together.
+        Named sets of NPIs to report. By default each NPI, and all together. An ordinal level is
+        reported with those below it, and an NPI named ``all`` as ``all (the NPI)``.
     report
         ``"new_region"``: effects are predictions for a new region (different-effects model).
         ``"strictest_in_region"``: adds the effect of each region's strictest day.

@@ -77,6 +77,21 @@ class Checks(Settings):
         For the design check, in percent: the typical true effect, by default one that suits the
         growth in the data; and the reduction in R from the unobserved change in behaviour.
 
+    Notes
+    -----
+    A condition holds any keys of a study, and its paths are relative to the working folder. Your
+    analyses form the group ``own``, and one with the name of a grid's analysis replaces it.
+
+    A conclusion holds in a fit if all of its claims do. A claim names an ``effect``, which is a
+    marginal one if ``marginal`` is true, and has some of these keys.
+
+    - ``above`` and ``at_most`` bound its median, in percent. In the additive model, above 0 means
+      above 1%.
+    - ``times`` makes the bounds multiples of this other effect.
+    - ``probability`` is the least posterior probability of lying within the bounds, in place of the
+      median.
+    - ``highest`` and ``lowest`` say that its median is among this many highest, or lowest.
+
     Examples
     --------
     >>> Checks(conclusions={"masks work": {"effect": "masks", "above": 0}}).grid

@@ -88,6 +88,11 @@ class Preprocess(Settings):
         The seasons whose counts are left out, such as ``"2009/10"``.
     holdout
         See :class:`Holdout`.
+
+    Notes
+    -----
+    A series with no positive count is dropped, with a note, because its seed would drift without
+    limit.
     """
 
     regions: tuple[str, ...] = ()

@@ -134,7 +134,28 @@ forest_features
 
     @classmethod
     def preset(cls, name: str) -> Self:
-        """The settings of a published analysis: ``"stopptcovid"``."""
+        """The settings of a published analysis: ``"stopptcovid"``.
+
+        Notes
+        -----
+        That study's NPIs derive from infas 360's county data (healthcare-datenplattform.de), which
+        need registration and may not be passed on. If you hold them, make two daily tables by
+        ``state_id`` and ``date``, from 2020-03-01 to 2021-09-01.
+
+        - The counts have ``cases`` by symptom onset (doi:10.5281/zenodo.10888033),
+          ``vaccinated_share``, ``alpha_share``, ``delta_share``, ``school_holiday``,
+          ``after_holiday``, ``school_holiday_second_half`` and ``easter_christmas``.
+        - The interventions have, for each of the 47 levels, the unlagged share of the state's
+          population under exactly that level. Level 1 of each family has no column, and effects are
+          relative to it.
+
+        The published lag of -1 puts effects a day before their causes. Expect these differences
+        from Table S3. Its Driscoll-Kraay column is ``dk_published``, and its ARMA(6,11) is an
+        ARMA(1,11) fit. Its ``dyn`` intervals are probably narrower, since the authors stop each
+        refit after 30 iterations. Its ``dyn`` entry for vaccination is -0.63, where their stored
+        output has -0.43. Here gaps are interpolated linearly, and the forests' bootstrap resamples
+        weights with their days.
+        """
         if name not in PRESETS:
             raise unknown("preset", name, PRESETS)
         return cls(**PRESETS[name])

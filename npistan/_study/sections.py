@@ -93,9 +93,11 @@ class Sampler(Settings):
         ``"embedded"`` needs nothing more; ``"cmdstan"`` needs CmdStan 2.37 or later.
     chains, warmup
         Warm-up iterations are per chain; by default 50, or 300 more if the metric adapts.
-    draws
+    draws, max_draws
         Per chain. By default sampling goes on until the fit has converged, up to ``max_draws``.
         It stops from a third of that on, if the rest would not be enough.
+    seed
+        The start of the random numbers.
     min_ess, max_rhat
         What counts as converged, together with having no divergences.
     target_accept, max_depth

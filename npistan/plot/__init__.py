@@ -1,7 +1,8 @@
 """Figures, in matplotlib.
 
 Each function returns its axes, and :func:`table` gives the numbers that it drew. Those with one
-panel take ``ax=``. None changes a global setting.
+panel take ``ax=``. None changes a global setting, so for names in a script that matplotlib's
+default font lacks, set ``font.family`` yourself. A figure shows up to 200 regions.
 
 >>> import npistan
 >>> axes = npistan.plot.context("example")

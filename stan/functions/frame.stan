@@ -2,7 +2,7 @@
  * The frame: a transport map under which the posterior is close to a standard
  * normal. npistan computes it from the model and wraps it around the model's
  * parameters, so model files do not mention it. Any such map leaves the
- * posterior exact; a poor one only makes sampling slow. See docs/frame.md.
+ * posterior exact; a poor one only makes sampling slow. See docs/sampler.md.
  */
 
 /** What rounds off a kink at 0, when it is added to z. */

@@ -42,6 +42,13 @@ def event_study(source: Any, *, start: Start = None, **changes: Any) -> pd.DataF
         ``early_change`` from 21 to 11 days before, its ``p_value``, and whether that is a
         ``pre_trend``. The last columns say whether the fit ``converged``, and is ``approximate``.
 
+    Notes
+    -----
+    The weeks take the place of the model's terms for measures, and each may depart from a sharp
+    step by Normal(0, 0.15). If that would take over 60 coefficients, some weeks after the switch
+    are interpolated. An NPI with short spells of one length, such as a holiday, has only the weeks
+    from before its starts to its end. Groups are added up for this fit.
+
     Examples
     --------
     >>> event_study("waves").loc["masks", "start"]  # doctest: +SKIP
@@ -66,6 +73,12 @@ def assumptions(source: Any, *, start: Start = None, **changes: Any) -> pd.DataF
     pandas.DataFrame
         By ``effect`` and ``step``: the percent reduction in R with its 95% interval, and the
         ``change`` from the step before. Another order of the steps would give other changes.
+
+    Notes
+    -----
+    The first step from ``default`` to ``general`` also brings weekly sums and a wide prior on R0.
+    With groups or seasons, the path begins with ``general`` without the steps' terms. Seasons keep
+    their immunity throughout.
 
     Examples
     --------
@@ -93,6 +106,12 @@ def placebos(source: Any, *, start: Start = None, **changes: Any) -> pd.DataFram
     -------
     pandas.DataFrame
         By invented NPI: the percent reduction in R with its 95% interval, and the ``truth``.
+
+    Notes
+    -----
+    The planted NPI comes in spells of four to eight weeks, at random dates. People responded to the
+    real counts, so that fit has no ``behaviour`` term. Spells and shifts shrink in data shorter
+    than 140 days.
 
     Examples
     --------

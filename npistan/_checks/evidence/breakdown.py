@@ -43,6 +43,13 @@ def breakdown(fit: Fit) -> pd.DataFrame:
         and the ``breakdown`` value, which is their ratio. Changes are in log R. Below 1, the data
         themselves show changes that would erase the effect.
 
+    Notes
+    -----
+    All of an effect's switches are moved together, by up to half a year. At each shift, the part of
+    log R that no named cause explains is compared between the two weeks before and after. Where
+    regions that differ identify the effect, what all regions share is taken off first. The largest
+    mean change is taken in each of 30 draws, and then their median.
+
     Examples
     --------
     >>> import npistan

@@ -1,4 +1,4 @@
-"""Fitting a transport map to a model, from the model's own gradients. See docs/frame.md.
+"""Fitting a transport map to a model, from the model's own gradients. See docs/sampler.md.
 
 The Hessian at the latent field's mode gives the first map. Rounds of moment matching then correct
 it, from the gradients at its own draws. A subclass says how the hyperparameters are placed.

@@ -1,1 +1,1 @@
-"""Checks of the model against the data, from a fit's own draws. See docs/model-checks.md."""
+"""Checks of the model against the data, from a fit's own draws. See docs/checks.md."""
