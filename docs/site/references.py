@@ -42,12 +42,13 @@ def python() -> str:
 def _entry(name: str, value: object) -> str:
     if not inspect.isclass(value):
         return f".. autofunction:: {name}\n"
+    hidden = ("_", "model_") if issubclass(value, Settings) else ("_",)  # model_ is pydantic's
     members = {
         member
         for base in value.__mro__
         if base.__module__.startswith("npistan")
         for member, own in vars(base).items()
-        if not member.startswith(("_", "model_")) and hasattr(own, "__get__")
+        if not member.startswith(hidden) and hasattr(own, "__get__")
     }
     options = f"   :members: {', '.join(sorted(members))}\n   :undoc-members:\n" * bool(members)
     return f".. autoclass:: {name}\n{options}"

@@ -57,7 +57,7 @@ def import_draws(
     Returns
     -------
     Fit
-        With the usual verdict and checks. Draws from another density are refused.
+        With the usual diagnostics and checks. Draws from another density are refused.
     """
     folder = Path(folder)
     record, paths = read_record(folder), _csv_files(files or folder / "draws")
