@@ -138,7 +138,7 @@ def _lack_and_harm(table: pd.DataFrame, sampler: Sampler) -> tuple[pd.Series, pd
         sampler.min_ess * table["correlation"] ** 2 / table["ess_bulk"].clip(lower=1),
         (r_hat - 1) / (STUCK_RHAT - 1),
     )
-    return lack, harm.mask(is_effect, np.inf)
+    return lack, harm + np.where(is_effect, np.inf, 0)
 
 
 def _named(table: pd.DataFrame, quantities: pd.Index) -> list[str]:

@@ -32,7 +32,7 @@ from npistan._fit.finishing import announce, finished
 from npistan._fit.folder import require_room, save_folder
 from npistan._fit.result import Fit, assess, load
 from npistan._fit.storage import expected_size
-from npistan._fit.warm_start import warmed
+from npistan._fit.warm_start import is_same_model, warmed
 from npistan._model.grid import Grid, fitting_grid
 from npistan._model.notes import setup_notes
 from npistan._model.setup import Setup, for_fitting, set_up
@@ -78,8 +78,8 @@ def fit(
     daily_table
         Also write :meth:`Fit.daily` there.
     start
-        An earlier fit of nearly the same study, or its path, from which this one sets out. That
-        saves time, and leaves the posterior as it is.
+        An earlier fit of the same model and nearly the same study, or its path, from which this
+        one sets out. That saves time, and leaves the posterior as it is.
     **changes
         As for :func:`npistan.study`: ``model``, ``priors``, ``engine``, ``draws``, ``seed``,
         ``approximate``, ...
@@ -119,6 +119,11 @@ def _fitted(
     began = time.monotonic()
     setup = for_fitting(set_up(study))
     sampler = setup.study.sampler
+    if earlier and not is_same_model(earlier._setup, setup):
+        raise NpistanError(
+            f"The fit in start is of the model {earlier.study.model}, whose parameters mean other "
+            f"things than those of {study.model}. Leave start out."
+        )
     if folder and not sampler.daily_draws and (daily_table or "impact" in study.report):
         raise NpistanError(
             "The daily and impact tables need daily draws. Set sampler.daily_draws above 0."

@@ -21,6 +21,12 @@ def centre_of(setup: Setup, grid: Grid, density: Density, point: np.ndarray) -> 
     return labelled(setup, grid, values, ())
 
 
+def is_same_model(earlier: Setup, setup: Setup) -> bool:
+    """By name, so that an edited file counts; or by its text, so that a copy does."""
+    is_copy = earlier.model.program.source == setup.model.program.source
+    return is_copy or earlier.study.model == setup.study.model
+
+
 def warmed(setup: Setup, grid: Grid, density: Density, hints: Hints, earlier: xr.Dataset) -> Hints:
     """With the earlier values that match by name and label, and that the new priors allow."""
     guessed, start = centre_of(setup, grid, density, hints.start), hints.start.copy()

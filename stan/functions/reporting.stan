@@ -30,18 +30,6 @@ matrix convolve_weeks(matrix x, vector kernel, data int n_weeks) {
   return to_matrix(sums, n, n_weeks);
 }
 
-/**
- * The slope of each week's log count in the log of the mean delay, along the delays that
- * `stretched_delay` gives. `delayed` is the weeks' delayed infections, unless `is_rescaled`.
- */
-matrix delay_slope(matrix infections, vector delay, data int n_lags, data int is_rescaled, matrix delayed) {
-  vector[n_lags] p = delay[1 : n_lags];
-  vector[n_lags] lag = linspaced_vector(n_lags, 0, n_lags - 1);
-  vector[n_lags] change = p .* (log(lag + 0.5) - dot_product(p, log(lag + 0.5)) / sum(p));
-  return convolve_weeks(infections, change * dot_product(p, lag) / (dot_product(change, lag) + 1e-12), cols(delayed))
-         ./ (1e-100 + (is_rescaled ? convolve_weeks(infections, p, cols(delayed)) : delayed));
-}
-
 /** The same as neg_binomial_2_lpmf(counts | expected, shape), with a faster gradient. */
 real surveyed_lpdf(data vector counts, vector expected, vector shape) {
   vector[rows(counts)] total = counts + shape;

@@ -2,7 +2,7 @@
 // above the shared one, as in regional-delays.stan. An NPI changes a group's log share by
 // `group_detection` beyond its `detection`, under the same prior with half the scale.
 //! counts.terms.group_reporting = { needs_term = "groups", simulated = false }
-//! counts.priors.group_delay = { family = "normal", mean = 0, sd = 0.1 }
+//! counts.priors.group_delay = { family = "normal", mean = 0, sd = 0.05 }
 data {
   int has_group_reporting;
   vector[6] prior_group_delay;
@@ -23,10 +23,8 @@ transformed parameters {
       detected += rep_matrix(group_detection[group, i], n_weeks) .* to_matrix(weekly_active[ : , i], n_series, n_weeks);
     }
     for (o in 1 : n_outcomes) {
-      matrix[n_series, n_weeks] slope = delay_slope(infections, delay_lags[ : , o], n_lags[o], n_rate_days > 0,
-                                                    delayed[(n_series * (o - 1) + 1) : (n_series * o),  : ]);
-      factor[(n_series * (o - 1) + 1) : (n_series * o),  : ]
-        = exp(rep_matrix(group_delay[group], n_weeks) .* slope + detection_sd[o] * detected);
+      factor[(n_series * (o - 1) + 1) : (n_series * o),  : ] = exp(detection_sd[o] * detected
+        + rep_matrix(group_delay[group], n_weeks) .* delay_slope[(n_series * (o - 1) + 1) : (n_series * o),  : ]);
     }
     expected = expected .* to_vector(factor)[count_week_at];
     due = due .* factor;

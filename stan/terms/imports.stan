@@ -1,6 +1,7 @@
 // Infections arrive from outside the data, at a daily rate whose log is Normal(log imports, 1) by
 // region. Without them, a region that dies out would stay so. The rate levels off beyond a bend.
-//! infections.terms.imports = {}
+// With several seasons, each epidemic has its own seeds, and ends before it dies out.
+//! infections.terms.imports = { unless = ["several_seasons"] }
 //! infections.priors.imports = { family = "lognormal", mean = 0.62, sd = 1.1 }
 data {
   int has_imports;

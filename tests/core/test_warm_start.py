@@ -40,3 +40,8 @@ def test_the_posterior_is_that_of_a_fit_from_nothing(earlier, tmp_path):
     study = npistan.study(small_study(), preprocess={"shift_npis": {"masks": 3}}, approximate=True)
     cold, warm = (npistan.fit(study, start=own, cores=1).effects() for own in (None, tmp_path))
     assert (abs(warm["median"] - cold["median"]) < cold["sd"] / 4).all()
+
+
+def test_a_fit_of_another_model_is_refused(earlier):
+    with pytest.raises(npistan.NpistanError, match="of the model default"):
+        npistan.fit(small_study(), model="renewal", start=earlier)

@@ -40,8 +40,10 @@ class Seasonal(Reference):
             contacts = (
                 p["own_group"] * np.eye(self.n) + (1 - p["own_group"]) * people / people.sum()
             )
-        matrix = (self.relative(p) * np.exp(p["susceptibility"]))[:, None] * contacts
-        return matrix / radius(matrix)
+        values, vectors = np.linalg.eig(contacts)
+        per_head = np.abs(vectors[:, values.real.argmax()])
+        per_head = (per_head / per_head.sum() + 1e-6) * self.relative(p) * np.exp(p["prevalence"])
+        return (per_head / (contacts @ per_head))[:, None] * contacts
 
     def relative(self, p):
         return np.exp(p["group_susceptible"] - p["group_susceptible"].mean())
@@ -74,12 +76,14 @@ class Seasonal(Reference):
         level = (p["log_seed"][self.n * e : self.n * (e + 1)] - np.log(people)).mean()
         growth = self.log_r(p, e, 0).mean() / mean
         n = list(np.outer(np.exp(level + growth * np.arange(-41, 1)), people))
+        chance = self.study.priors["chance"]
+        chance = chance.mean / np.hypot(1, chance.sd / chance.mean)
         left, log_slope, log_rs = np.ones(self.n), 0.0, []
         for t in range(LEAD + 7 * len(ends)):
             per_head = np.array(n[::-1][: len(w)]) / people
             if t % 7 == 0:
                 size = people * (matrix @ (to_come @ per_head)) / to_come.sum()
-                variance = pace**2 * (p["weekly_sd"] ** 2 + p["chance"] ** 2 / (7 * size + 40))
+                variance = pace**2 * (p["weekly_sd"] ** 2 + chance**2 / (7 * size + 40))
                 shift = np.sqrt(variance) * shocks[:, t // 7] - variance / 2
                 log_slope += np.log(mean / 7 / np.sqrt(variance)).sum()
             log_rs.append(self.log_r(p, e, t) + np.log(left))

@@ -51,7 +51,7 @@ def ages():
 @pytest.mark.parametrize("contacts", [True, False], ids=["given contacts", "learned contacts"])
 def test_the_density_and_the_effect_on_r_match_numpy(contacts, capfd):
     tables = {} if contacts else {"measures": with_holidays_for_children()}
-    off = dict.fromkeys(["phase_in", "waning_effects", "wrong_dates", "imports"], False)
+    off = dict.fromkeys(["phase_in", "waning_effects", "wrong_dates"], False)
     delay = delays.NegativeBinomial(mean=priors.Normal(mean=6, sd=0.5), dispersion=3, days=30)
     study = flu(world("ages", contacts=contacts, **tables), delays={"cases": delay})
     model = prepared(study, options={"terms": off}, generation_interval={"days": 20})

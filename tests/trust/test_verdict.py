@@ -7,7 +7,8 @@ import pytest
 import npistan
 from npistan._engine.sampling.chains import Chains
 from npistan._fit.daily_mixing import DailyMixing, DailyRhat, daily_coordinates
-from npistan._fit.diagnostics import judge
+from npistan._fit.diagnostics import correlation_with, judge, summarise
+from npistan._study.sections import Sampler
 from tests.support import QUICK, prepared, small_panel, small_study
 
 COLUMNS = ["r_hat", "ess_bulk", "ess_tail", "correlation", "is_effect"]
@@ -102,3 +103,11 @@ def test_a_fit_judges_its_daily_parameters(monkeypatch):
     monkeypatch.setattr(DailyMixing, "r_hat", lambda self: DailyRhat(np.array([1, 9.0]), 2))
     fit = npistan.fit(small_study(), **QUICK, min_ess=1, max_rhat=3)
     assert not fit.converged and "1 of the 2 daily values" in fit.verdict
+
+
+def test_chains_that_never_moved_have_not_converged():
+    draws = {"alpha": np.ones((4, 4)), "r0": np.ones((4, 4))}
+    table = summarise(draws)
+    table["is_effect"] = table.index.isin(["alpha"])
+    table["correlation"] = correlation_with(draws, table.index[table["is_effect"]])
+    assert judge(table, 0, 4, Sampler()).summary.startswith("NOT CONVERGED")

@@ -80,13 +80,8 @@ class SharedFunnel:
 
     @classmethod
     def none(cls, k: int) -> "SharedFunnel":
-        return cls(
-            np.zeros(0, int),
-            0,
-            np.zeros(0),
-            *(np.zeros(s) for s in ((k, 0), (0, k))),
-            Funnels.none(),
-        )
+        axes = np.zeros((k, 0))
+        return cls(np.zeros(0, int), 0, np.zeros(0), axes, axes.T, Funnels.none())
 
     @classmethod
     def of(cls, processes: list[slice], x: np.ndarray, cross: np.ndarray) -> "SharedFunnel":

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-MAX_HYPERPARAMETERS = 1500
+MAX_HYPERPARAMETERS = 300  # beside the shared processes
 AXES_PER_SPREAD = 8  # principal axes of a process that share one spread, at most
 
 
@@ -61,7 +61,7 @@ class Structure:
     def of(cls, hints: Hints, free: np.ndarray) -> "Structure":
         hyper = free & ~hints.loose & (hints.group < 0)
         loose = free & hints.loose
-        if hyper.sum() > MAX_HYPERPARAMETERS:
+        if (hyper & (hints.part <= 0)).sum() > MAX_HYPERPARAMETERS:
             raise ArithmeticError(f"the model has more than {MAX_HYPERPARAMETERS} hyperparameters")
         parts = [np.flatnonzero(hyper)]
         end = len(parts[0])
