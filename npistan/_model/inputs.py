@@ -8,7 +8,7 @@ import pandas as pd
 
 from npistan._errors import NpistanError
 from npistan._model.grid import Grid, fitting_grid
-from npistan._model.nearby import FEW, Nearby
+from npistan._model.nearby import Nearby
 from npistan._model.prior_data import prior_of
 from npistan._model.setup import Setup
 from npistan._model.terms import stand_ins
@@ -22,8 +22,7 @@ OFFERED = """
     fitted_dates node_fade season_peak cases_outcome quiet_count alarm n_fed_days series_population
     is_measure is_estimated n_fitted_days fitted_active fitted_days_active has_counts
     main_outcome mean_count nearby nearby_weight n_spreading_days
-    in_seasons n_seasons n_groups region_season region_group calendar_at baseline_counts
-    n_places region_place has_contacts contacts series_size
+    baseline_counts
 """.split()  # noqa: SIM905
 
 
@@ -113,7 +112,8 @@ class Inputs:
     def has_counts(self) -> np.ndarray:
         grid = self._fitted.grid
         seen = ~np.isnan(grid.counts).all(axis=0)
-        seen = seen.reshape(-1, self.n_groups, grid.n_days).any(axis=1).repeat(self.n_groups, 0)
+        size = len(self._panel.groups) or 1
+        seen = seen.reshape(-1, size, grid.n_days).any(axis=1).repeat(size, axis=0)
         return (
             1.0
             * (seen[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)
@@ -131,22 +131,6 @@ class Inputs:
         return self.grid.calendar_day + 1
 
     @property
-    def calendar_at(self) -> np.ndarray:
-        return (self.grid.calendar_day * self.n_seasons + self.region_season[:, None]).ravel("F")
-
-    @property
-    def in_seasons(self) -> int:
-        return int(bool(self.setup.epidemics.seasons))
-
-    @property
-    def n_seasons(self) -> int:
-        return len(self.setup.epidemics.seasons) or 1
-
-    @property
-    def region_season(self) -> np.ndarray:
-        return self.setup.epidemics.season + 1
-
-    @property
     def baseline_counts(self) -> np.ndarray:
         if not self.setup.terms.get("yearly_background"):
             return np.zeros((len(self._panel.outcomes), self.grid.n_series, 0))
@@ -154,41 +138,6 @@ class Inputs:
             self.grid.from_panel(v, self._earlier) for v in self._panel.dataset["baseline"].values
         ]
         return np.array(daily)[:, self.grid.series_region]
-
-    @property
-    def n_groups(self) -> int:
-        return len(self._panel.groups) or 1
-
-    @property
-    def region_group(self) -> np.ndarray:
-        return np.arange(len(self._panel.regions)) % self.n_groups + 1
-
-    @property
-    def n_places(self) -> int:
-        return len(self._panel.places)
-
-    @property
-    def region_place(self) -> np.ndarray:
-        return np.arange(len(self._panel.regions)) // self.n_groups + 1
-
-    @property
-    def has_contacts(self) -> int:
-        return int("contacts" in self._panel.dataset.coords)
-
-    @property
-    def contacts(self) -> np.ndarray:
-        if not self.has_contacts:
-            return np.zeros((0, 0))
-        return self._panel.dataset["contacts"].values[: self.n_groups]
-
-    @property
-    def series_size(self) -> np.ndarray:
-        """Without populations, a group's share of its region is its share of all counts."""
-        if "population" in self._panel.dataset and (variable(self._panel, "population") > 0).all():
-            return self.variable("population")[self.grid.series_region, 0]
-        counts = self.mean_count[:, self.main_outcome - 1].reshape(-1, self.n_groups) + FEW
-        sizes = np.outer(counts.sum(axis=1), counts.sum(axis=0) / counts.sum())
-        return sizes.ravel()[self.grid.series_region]
 
     @property
     def n_calendar_days(self) -> int:

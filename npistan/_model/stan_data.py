@@ -12,6 +12,7 @@ from npistan._model.grid import Grid
 from npistan._model.inputs import Inputs
 from npistan._model.prior_data import prior_data
 from npistan._model.setup import Setup
+from npistan._model.strata import strata_data
 from npistan._model.weekly_data import weekly_data
 from npistan._panel.panel import Panel
 from npistan._study.prior_maths import with_floor
@@ -57,6 +58,7 @@ def stan_data(setup: Setup, grid: Grid, scenario: Panel | None = None) -> dict[s
         data["seeding"] = (since >= 0) - data["spreading"]
     if header.whole_weeks:
         data |= weekly_data(setup, grid, data)
+    data |= strata_data(setup, grid)
     declared = setup.model.program.declared("data")
     for name in set(setup.study.extra) - (set(declared) - set(data)):
         raise NpistanError(

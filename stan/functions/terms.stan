@@ -83,8 +83,8 @@ matrix combined(data array[] matrix shapes, vector weight) {
 /**
  * A path for each row of `knots`, which are Normal(0, sd).
  *
- * @param basis `smooth_basis`, for a smooth path with standard deviation sd; or
- *   `walk_basis`, for a random walk that moves by sd in a week
+ * @param basis `smooth_path_basis`, for a smooth path with standard deviation sd;
+ *   or `walk_path_basis`, for a random walk that moves by sd between knots
  */
 matrix drift(data matrix basis, matrix knots) {
   return knots * basis;
