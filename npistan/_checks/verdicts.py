@@ -171,7 +171,9 @@ def judge(evidence: Evidence) -> tuple[str, str]:
         most = f"{whole(estimate.upper95)}%"
         if _is_little(evidence):
             return LITTLE, f"the data rule out a reduction of more than {most}"
-        return UNTOLD, f"the data allow anything from no effect to a reduction of {most}"
+        rise = whole(-estimate.lower95)
+        least = "no effect" if rise == whole(0) else f"a rise of {rise}%"
+        return UNTOLD, f"the data allow anything from {least} to a reduction of {most}"
     if why := _signs_of_bias(evidence) or _failed_checks(evidence):
         return FRAGILE, why
     usable = len(evidence.checks) + len(evidence.single_outcomes)
