@@ -58,7 +58,8 @@ def stan_data(setup: Setup, grid: Grid, scenario: Panel | None = None) -> dict[s
         data["seeding"] = (since >= 0) - data["spreading"]
     if header.whole_weeks:
         data |= weekly_data(setup, grid, data)
-    data |= strata_data(setup, grid)
+    if setup.declares("in_seasons"):
+        data |= strata_data(setup, grid)
     declared = setup.model.program.declared("data")
     for name in set(setup.study.extra) - (set(declared) - set(data)):
         raise NpistanError(
