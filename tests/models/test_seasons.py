@@ -185,6 +185,7 @@ def test_effects_are_reported_on_r_and_for_each_group_that_an_npi_applies_to(age
     assert "holiday[adult]" not in table.index
     assert 0 < table.at["holiday", "median"] < table.at["holiday[child]", "median"]
     assert "failed" not in set(ages.model_checks()["state"])
+    assert "ends before the data do" in ages.model_checks().at["last_days", "message"]
 
 
 def test_trajectories_follow_the_counts_on_their_real_dates(ages):

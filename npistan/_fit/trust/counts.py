@@ -9,6 +9,8 @@ from npistan._fit.forward import over_spans
 from npistan._fit.trust.evidence import Evidence, NotApplicableError, critical
 from npistan._fit.trust.flags import Flag
 from npistan._model.catalog import model_names
+from npistan._panel.panel import changed
+from npistan._panel.seasons import season_labels
 
 LAST = (1, 2, 3, 5)  # numbers of final counts that are tested
 EARLIER = 35  # counts before the last week, which show the usual scatter and the weekly cycle
@@ -57,6 +59,11 @@ def _excess(counts: np.ndarray, means: np.ndarray) -> float:
 def last_days(evidence: Evidence) -> Iterator[Flag]:
     """Final counts that fall faster than the delay lets any change in transmission show."""
     panel = evidence.panel
+    if season_labels(panel):  # an epidemic that has ended is fitted until its counts have fallen
+        goes_on = panel.dataset["in_epidemic"].values[:, -1:] > 0
+        if not goes_on.any():
+            raise NotApplicableError("The last epidemic ends before the data do.")
+        panel = changed(panel, counts=np.where(goes_on, panel.counts, np.nan))
     limit = critical(len(LAST) // 2 * len(panel.outcomes))  # on one side only
     for outcome, counts, means, span in zip(
         panel.outcomes, panel.counts, evidence.fitted, panel.span, strict=True
