@@ -1,5 +1,6 @@
 import os
 import pty
+import re
 import signal
 import subprocess
 import sys
@@ -226,12 +227,12 @@ def test_a_terminal_gets_progress_bars_and_ctrl_c_stops_cleanly(table, tmp_path)
         env=os.environ | {"TERM": "xterm"},
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
+        os.close(theirs)  # so that reading fails, and does not wait, if the fit ends
         shown = b""
-        while b"Chain 4" not in shown:
+        while not re.search(rb"Warm-up [^\n]*%", shown):
             shown += os.read(ours, 4096)
         process.send_signal(signal.SIGINT)
         assert process.wait(60) == 130
-    os.close(theirs)
     assert b"Traceback" not in os.read(ours, 65536) and not (tmp_path / "out").exists()
 
 
