@@ -21,9 +21,10 @@ def pytest_configure(config):
     loopback_only.install()
     if folder := os.environ.pop("NPISTAN_DATA", ""):
         os.environ[PUBLISHED] = str(Path(folder).resolve())
-    cache = tempfile.TemporaryDirectory(prefix="npistan-tests-")
-    config.add_cleanup(cache.cleanup)
-    os.environ["NPISTAN_CACHE"] = cache.name
+    if not hasattr(config, "workerinput"):  # xdist's workers inherit it, and compile a model once
+        cache = tempfile.TemporaryDirectory(prefix="npistan-tests-")
+        config.add_cleanup(cache.cleanup)
+        os.environ["NPISTAN_CACHE"] = cache.name
 
 
 @pytest.hookimpl(wrapper=True)

@@ -67,8 +67,8 @@ def diverge(monkeypatch):
     batches, draw = [], Chains.draw
 
     def start(*shares):
-        def marked(self, draws):
-            points, stats = draw(self, draws)
+        def marked(self, draws, progress):
+            points, stats = draw(self, draws, progress)
             share = shares[min(len(batches), len(shares) - 1)]
             stats["diverging"] = 0 * stats["diverging"] + (np.arange(draws) < share * draws)
             batches.append(stats)
