@@ -28,6 +28,7 @@ INPUTS = {
     "flu1918+side": ("flu1918/study.toml", *GENERAL, "--side", "{data}/flu1918/population.csv"),
     "seasonality": ("seasonality/study.toml", *GENERAL),
     "masks": ("masks/study.toml", *GENERAL),
+    "italy_tiers": ("italy_tiers/study.toml", *GENERAL),
     "us_states": ("us_states/study.toml", *GENERAL),
     "us_states+side": ("us_states/study.toml", *GENERAL, *US_SIDE),
     "counties": ("counties/study.toml", *GENERAL),
