@@ -17,13 +17,10 @@ mean on the log scale over the infections while a measure is in force. With `age
 reduction in each group's infections, as `holiday[child]`.
 """
 
-import argparse
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
-from benchmarks.worlds.simulator import delay_weights, generation_weights
+from benchmarks.worlds.simulator import delay_weights, generation_weights, write_world
 
 WORLDS = ("seasons", "ages")
 NPIS = ("holiday", "masks", "campaign")
@@ -147,13 +144,4 @@ def simulate(world: str, seed: int) -> dict[str, pd.DataFrame]:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
-    parser.add_argument("world", choices=WORLDS)
-    parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--out", type=Path, required=True)
-    given = parser.parse_args()
-    given.out.mkdir(parents=True, exist_ok=True)
-    for name, table in simulate(given.world, given.seed).items():
-        table.to_csv(given.out / f"{name}.csv", index=False)
+    write_world(__doc__, WORLDS, simulate)

@@ -40,5 +40,5 @@ def warmed(setup: Setup, grid: Grid, density: Density, hints: Hints, earlier: xr
         if (own_start := density.try_unconstrain(name, value)) is not None:
             start[density.coordinates[name]] = own_start
     start = np.where(hints.fixed, hints.start, start)
-    is_better = density.gradient(start)[0] > -np.inf
-    return replace(hints, start=start) if is_better else hints
+    is_possible = density.gradient(start)[0] > -np.inf
+    return replace(hints, start=start) if is_possible else hints
