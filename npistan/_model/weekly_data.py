@@ -71,6 +71,8 @@ def _lower_bounds(setup: Setup, grid: Grid, row_dispersion: np.ndarray) -> dict[
     bounds = np.zeros(panel.counts.shape)
     if setup.study.options.lower_bounds:
         bounds[:] = [panel.dataset[f"{outcome}_bound"].values for outcome in panel.outcomes]
+        if setup.epidemics.seasons:  # other weeks hold the baseline, and are not fitted
+            bounds *= panel.dataset["in_epidemic"].values > 0
     outcome, region, date = np.nonzero((bounds > 0) & grid.centred)
     span, series = panel.span[outcome, region, date], grid.series_of[outcome, region]
     week = ((date - grid.offset[region] - span // 2) // 7).clip(0)

@@ -10,6 +10,7 @@ from npistan import delays, priors
 from npistan._checks.predictive import predict_hidden
 from npistan._fit.forward import over_spans
 from npistan._model.epidemics import fitted_cells
+from npistan._model.stan_data import stan_data
 from npistan._panel.panel import changed
 from npistan._panel.seasons import season_labels
 from tests.models.seasons_reference import Seasonal
@@ -227,3 +228,15 @@ def test_simulated_seasons_can_be_fitted_again():
     panel, real = npistan.simulate(study, given).panel(), study.panel()
     assert (np.isnan(panel.counts) == np.isnan(real.counts)).all()
     assert (panel.counts != real.counts)[fitted_cells(real)].mean() > 0.9
+
+
+def test_counts_at_capacity_are_no_bounds_outside_an_epidemic():
+    days = pd.DataFrame({"date": pd.date_range("2014-08-04", TWO_WINTERS)})
+    side = simulate("seasons", 1)["side"].merge(days, how="cross")
+    side["full"] = side["date"].dt.month.isin([12, 3]).astype(int)
+    model = prepared(flu(world("seasons", side=side), options={"lower_bounds": {"cases": "full"}}))
+    whole = model.setup.panel.dataset
+    given = whole["cases_bound"].where(whole["in_epidemic"] > 0).values
+    used = stan_data(model.setup, model.grid)["lower_bound"]
+    assert len(used) > 0
+    assert set(used) <= set(given[given > 0])
