@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from npistan._engine.sampling.standalone import Output, Standalone, Tuned
 from npistan._engine.stan.compiling import compiled
 from npistan._engine.stan.density import Density, stan_json
 from npistan._errors import NpistanError, listing
 from npistan._exchange.indices import index_labels
 from npistan._exchange.record import DATA_FILES, RECORD, read_record, unchanged, write_record
+from npistan._exchange.standalone import Output, Standalone, Tuned
 from npistan._model.grid import fitting_grid
 from npistan._model.notes import setup_notes
 from npistan._model.setup import Setup, for_fitting, set_up

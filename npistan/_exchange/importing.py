@@ -12,13 +12,13 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from npistan._engine.preconditioning.framed import carried_coordinates
-from npistan._engine.sampling.standalone import ranges
 from npistan._engine.stan.density import Density, Values
 from npistan._engine.stan.program import Program
 from npistan._engine.stan.protocol import STATS
 from npistan._errors import NpistanError, listing
 from npistan._exchange.record import DATA_FILES, read_record, unchanged
 from npistan._exchange.stan_csv import head, of_two_runs, read_chains
+from npistan._exchange.standalone import ranges
 from npistan._fit.daily_mixing import DailyMixing
 from npistan._fit.draws import Collected
 from npistan._fit.finishing import announce, finished

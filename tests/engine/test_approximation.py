@@ -17,7 +17,9 @@ Y = np.random.default_rng(0).normal(0, 1, N)
 Y += 0.1 - Y.mean()
 
 
-def approximation(parameters, model, start, last=N, power=0, process=0, judged=(), **settings):
+def approximation(
+    parameters, model, start, last=N, power=0, process=0, judged=(), locations=(), **settings
+):
     """``x`` has one group for each element, and follows the given parameters."""
     source = f"""data {{ vector[{N}] y; }}
     parameters {{ {parameters} vector[{N}] x; }} model {{ {model} }}"""
@@ -25,6 +27,7 @@ def approximation(parameters, model, start, last=N, power=0, process=0, judged=(
     hints = Hints.of(np.r_[start, np.zeros(N)])
     hints.group[len(start) :] = np.arange(N) % last
     hints.part[len(start) :], hints.power[0] = process, power
+    hints.location[list(locations)] = True
     return Approximation(density, hints, Sampler(**settings), judged)
 
 
@@ -97,9 +100,24 @@ def test_beside_a_process_an_effect_keeps_the_kink_of_its_prior(case):
 
 
 def test_a_map_that_is_pulled_far_from_its_marginal_mode_follows(monkeypatch):
-    assert beside_a_path()[0].error(["a"]) < MAX_ERROR
+    def error():
+        """The log of a gamma variable has its mean far below its mode."""
+        model = "target += 0.6 * a - exp(3 * a); sd ~ lognormal(0, 0.1); x ~ normal(0, sd);"
+        own = approximation("real a; real<lower=0> sd;", model, [0.1, 0], last=5, process=1)
+        return own.error(["a"])
+
+    assert error() < MAX_ERROR
     monkeypatch.setattr("npistan._engine.laplace.approximation.MAX_ROUNDS", 1)
-    assert beside_a_path()[0].error(["a"]) > MAX_ERROR
+    assert error() > MAX_ERROR
+
+
+def test_an_effect_is_not_narrowed_by_a_share_that_multiplies_it():
+    """``part`` is free to follow the product, so ``a`` has its prior."""
+    model = "a ~ normal(0.1, 0.15); share ~ normal(0, 0.5); part ~ normal(share * a, 0.04);"
+    model += "sd ~ lognormal(0, 0.1); x ~ normal(0, sd); y ~ normal(x, 0.3);"
+    declared = "real a, share, part; real<lower=0> sd;"
+    fit = approximation(declared, model, [0.1, 0, 0, 0], last=5, process=1, locations=[1, 2])
+    assert fit.draw(1000)[0][..., 0].std() == pytest.approx(0.15, rel=0.2)
 
 
 def test_a_marginal_mode_that_is_not_reached_fails_and_is_named(monkeypatch):

@@ -12,6 +12,7 @@ from npistan._engine.sampling.chains import Chains
 from npistan._engine.stan.density import Density
 from npistan._engine.stan.program import Program
 from npistan._study.sections import Sampler
+from tests.engine.jacobian import log_slope
 
 SOURCE = """
 data { vector[30] y, noise; }
@@ -75,7 +76,7 @@ def test_the_log_slope_is_the_jacobian(transport):
     offsets, gaps, slopes = 1e-6 * np.eye(31), [], []
     for white in np.random.default_rng(2).normal(size=(5, 31, 1)):
         jacobian = (transport.points(white + offsets) - transport.points(white - offsets)) / 2e-6
-        slopes.append(transport.log_slope(white)[0])
+        slopes.append(log_slope(transport, white)[0])
         gaps.append(np.linalg.slogdet(jacobian)[1] - slopes[-1])
     assert np.ptp(gaps) < 1e-5 < 0.1 < np.ptp(slopes)
 
@@ -154,7 +155,7 @@ def test_a_map_with_a_shared_process_is_the_same_in_stan_and_can_be_undone(share
         *map(Density(framed_program(density.program), data).gradient, white.T), strict=True
     )
     plain, own = zip(*map(density.gradient, points.T), strict=True)
-    assert np.ptp(np.array(values) - plain - transport.log_slope(white)) < 1e-8
+    assert np.ptp(np.array(values) - plain - log_slope(transport, white)) < 1e-8
     np.testing.assert_allclose(
         transport.white_gradient(np.transpose(own), white)[0].T, slopes, atol=1e-6
     )

@@ -10,6 +10,7 @@ from npistan._engine.sampling.chains import Chains
 from npistan._engine.stan.density import Density
 from npistan._engine.stan.program import Program
 from npistan._study.sections import Sampler
+from tests.engine.jacobian import log_slope
 
 SOURCE = """
 parameters { real smooth; vector[3] a; }
@@ -39,7 +40,7 @@ def test_the_log_slope_is_the_jacobian_and_the_centre_stays(model):
     gaps, slopes = [], []
     for white in np.random.default_rng(1).normal(size=(5, 4, 1)):
         jacobian = (transport.points(white + offsets) - transport.points(white - offsets)) / 2e-6
-        slopes.append(transport.log_slope(white)[0])
+        slopes.append(log_slope(transport, white)[0])
         gaps.append(np.linalg.slogdet(jacobian)[1] - slopes[-1])
     assert np.ptp(gaps) < 1e-6 < 0.1 < np.ptp(slopes)
 

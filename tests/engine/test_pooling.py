@@ -13,6 +13,7 @@ from npistan._engine.sampling.chains import Chains
 from npistan._engine.stan.density import Density
 from npistan._engine.stan.program import Program
 from npistan._study.sections import Sampler
+from tests.engine.jacobian import log_slope
 
 N, NOISE = 8, 0.3
 Y = 3 + np.random.default_rng(0).normal(0, NOISE, N)
@@ -48,9 +49,9 @@ def test_stan_and_python_agree_on_the_density_and_on_its_gradient(form):
     for white in np.random.default_rng(1).normal(size=(4, N + 2, 1)):
         (value, slope), x = framed.gradient(white[:, 0]), transport.points(white)
         jacobian = (transport.points(white + offsets) - transport.points(white - offsets)) / 2e-6
-        log_slope = np.linalg.slogdet(jacobian)[1]
+        numeric = np.linalg.slogdet(jacobian)[1]
         gaps.append(
-            [value - density.gradient(x[:, 0])[0], transport.log_slope(white)[0]] - log_slope
+            [value - density.gradient(x[:, 0])[0], log_slope(transport, white)[0]] - numeric
         )
         inner = own.gradient(transport.before_pooling(white)[:, 0])[1][:, None]
         np.testing.assert_allclose(

@@ -18,6 +18,7 @@ from npistan._model.setup import set_up
 from npistan._panel.panel import changed, make_panel
 from npistan._panel.periods import summed
 from npistan._panel.recent import recent, without_incomplete_days
+from tests.engine.jacobian import log_slope
 from tests.models.general_reference import General
 from tests.models.test_log_density import frame_of
 from tests.support import QUICK, first_wave, prepared, small_panel, small_study
@@ -68,7 +69,7 @@ def test_the_density_matches_numpy_with_every_term_on(framed, capfd):
         wrapped = Density(framed_program(density.program), data)
         raw = 0.7 * rng.normal(size=(wrapped.size, 3))
         points[:, frame.structure.order] = frame.points(raw).T
-        stan = np.array([wrapped.gradient(own)[0] for own in raw.T]) - frame.log_slope(raw)
+        stan = np.array([wrapped.gradient(own)[0] for own in raw.T]) - log_slope(frame, raw)
     for at, q in enumerate(points):
         ends = [
             np.hstack([v.ravel() for v in density.constrain(q + h).values()]) for h in (1e-4, -1e-4)

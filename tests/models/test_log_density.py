@@ -11,6 +11,7 @@ from npistan._engine.preconditioning.framed import frame_data, framed_program
 from npistan._engine.preconditioning.placement import precondition
 from npistan._engine.stan.density import Density
 from npistan._panel.panel import changed
+from tests.engine.jacobian import log_slope
 from tests.models.reference import Reference
 from tests.support import PUBLISHED_FILES, prepared, small_panel
 
@@ -80,7 +81,7 @@ def assert_matches_reference(model, framed):
         wrapped = Density(framed_program(model.density.program), data)
         raw = 0.7 * rng.normal(size=(wrapped.size, 3))
         points[:, frame.structure.order] = frame.points(raw).T
-        stan = np.array([wrapped.gradient(own)[0] for own in raw.T]) - frame.log_slope(raw)
+        stan = np.array([wrapped.gradient(own)[0] for own in raw.T]) - log_slope(frame, raw)
     reference = np.array([reference_density(model, q) for q in points])
     assert np.ptp(stan) > 0.1
     assert np.ptp(stan - reference) < 1e-4 + 1e-9 * np.abs(stan).max()
@@ -168,7 +169,7 @@ def test_the_frames_log_slope_is_its_jacobian(changes):
     for raw in 0.5 * rng.normal(size=(3, len(frame.centre), 1)):
         nudges = 1e-5 * np.eye(len(raw))
         jacobian = (frame.points(raw + nudges) - frame.points(raw - nudges)) / 2e-5
-        gaps.append(np.linalg.slogdet(jacobian)[1] - frame.log_slope(raw)[0])
+        gaps.append(np.linalg.slogdet(jacobian)[1] - log_slope(frame, raw)[0])
     assert np.ptp(gaps) < 1e-5
 
 

@@ -12,9 +12,10 @@ from types import SimpleNamespace
 import numpy as np
 
 from npistan._engine.laplace import marginal
-from npistan._engine.laplace.gibbs import KinkedGibbs
+from npistan._engine.laplace.gibbs import with_kinks
 from npistan._engine.preconditioning.placement import AtMarginalMode, precondition, usual_gradients
 from npistan._engine.preconditioning.structure import Hints
+from npistan._engine.preconditioning.transport import Transport
 from npistan._engine.sampling.chains import Chains
 from npistan._engine.stan.density import Density, Values
 from npistan._engine.stan.progress import counting
@@ -61,7 +62,7 @@ class Approximation:
                 # Draws of the hyperparameters' change from the centre, one in each column.
                 self._sample: Callable[[int], np.ndarray] = lambda n: np.zeros((0, n))
                 if isinstance(own, AtMarginalMode):
-                    self._normal(own.is_found)
+                    self._normal(own)
                 else:
                     self._nested()
         except (ArithmeticError, np.linalg.LinAlgError) as error:
@@ -144,41 +145,37 @@ class Approximation:
         mean = centre + np.log1p(after.mean(axis=1)) / power
         return fitted.unexplained, shift, sd / before.std(axis=1), mean
 
-    def _normal(self, is_at_mode: bool) -> None:
-        """A mode is not the mean, above all at a kink. The map takes a Newton step that matters.
+    def _normal(self, own: AtMarginalMode) -> None:
+        """A mode is not the mean, so the map takes any Newton step that matters.
 
-        A longer one comes from a few outlying gradients, and points nowhere.
+        One that is too long comes from gradients that are far from normal, and points nowhere.
         """
         self.problem = "the search for the scales did not settle"
         for passes in range(1, MAX_ROUNDS + 1):
-            step, sd = self._normal_pass()
-            self.errors[self._hyper] = np.abs(step) / sd if is_at_mode else np.inf
+            step, sd = self._normal_pass(own)
+            self.errors[self._hyper] = np.abs(step) / sd if own.is_found else np.inf
             if not MAX_ERROR < self.error(self._judged) < OFF_CENTRE or passes == MAX_ROUNDS:
                 break
             step *= DAMPING / max(self.error(()) / OFF_CENTRE, 1)
-            self._own.move_to(self._own.transport.centre[: len(step)] + step)
+            own.move_to(own.transport.centre[: len(step)] + step)
 
-    def _normal_pass(self) -> tuple[np.ndarray, np.ndarray]:
+    def _normal_pass(self, own: AtMarginalMode) -> tuple[np.ndarray, np.ndarray]:
         """The map itself, widened, where the gradients are too noisy to fit a marginal to.
 
         Returns each hyperparameter's Newton step on the mean gradient over the draws, and its sd.
         """
-        transport, jump, n_pairs = self._own.transport, self._own.jump, 4 * N_PROBES
-        half = self._rng.normal(size=(len(jump), n_pairs))
-        probed = transport.hyper(np.hstack([half, -half]))
-        probes = marginal.probe(self._own.gradient, transport, probed, self._rng)
-        root = marginal.widened(probes, transport.root)
-        wide = replace(transport, root=root).with_bends_fitted(jump)
-        wide = wide.with_tails(self._hints.tail[self._hyper])
-        step = transport.root @ transport.root.T @ (probes.first + probes.second).mean(axis=1) / 2
-        sd, gibbs = np.linalg.norm(root, axis=1), None
-        is_tame = (np.abs(step) < OFF_CENTRE * sd)[jump > 0]
-        if 0 < len(is_tame) <= n_pairs // 2 and is_tame.all():  # more kinks would need more probes
-            gibbs = KinkedGibbs.of(probes, transport.centre, transport.root, jump)
+        (gradient, transport), rng, k = own.without_kinks(), self._rng, len(own.jump)
 
-        def sample(n: int) -> np.ndarray:
-            changes = wide.hyper(self._rng.normal(size=(len(jump), n)))
-            return gibbs.redrawn(changes, self._rng) if gibbs else changes
+        def drawn(source: Transport, white: np.ndarray, shift: np.ndarray) -> np.ndarray:
+            changes = source.hyper(white) + shift[:, None]
+            return with_kinks(changes, transport.centre, shift, source.root, own.jump, rng)
 
-        self._sample, self._latent = sample, transport.given_hyper()
+        half = rng.normal(size=(k, 4 * N_PROBES))
+        probed = drawn(transport, np.hstack([half, -half]), np.zeros(k))
+        step, root = marginal.normal(marginal.probe(gradient, transport, probed, rng), transport)
+        wide, sd = replace(transport, root=root), np.linalg.norm(root, axis=1)
+        wide = wide.with_bends_fitted(0 * own.jump).with_tails(self._hints.tail[self._hyper])
+        shift = DAMPING * step / np.abs(step / sd).max(initial=1)
+        self._sample = lambda n: drawn(wide, rng.normal(size=(k, n)), shift)
+        self._latent = transport.given_hyper()
         return step, sd

@@ -78,10 +78,20 @@ def probe(
     return Probes(changes[:, good], first[:, good], second[:, good])
 
 
-def widened(probes: Probes, root: np.ndarray) -> np.ndarray:
-    """The root of the marginal's covariance, from that of a map."""
-    missing = missing_information((probes.first - probes.second) / np.sqrt(2), root)
-    return root @ inverse_root(np.eye(len(root)) - root.T @ missing @ root, MIN_PRECISION)
+def normal(probes: Probes, transport: Transport) -> tuple[np.ndarray, np.ndarray]:
+    """The Newton step from a map's centre to the marginal's mean, and a root of its covariance."""
+    root = transport.root
+    missed = root.T @ (probes.first + probes.second) / 2 + np.linalg.solve(root, probes.changes)
+    kept = _is_tame(missed)
+    missing = missing_information((probes.first - probes.second)[:, kept] / np.sqrt(2), root)
+    widening = inverse_root(np.eye(len(root)) - root.T @ missing @ root, MIN_PRECISION)
+    return root @ missed[:, kept].mean(axis=1), root @ widening
+
+
+def _is_tame(errors: np.ndarray) -> np.ndarray:
+    """Where a map draws badly, gradients are outliers, and the posterior hardly goes there."""
+    squares = (errors**2).sum(axis=0)
+    return squares <= max(np.quantile(squares, 1 - MAX_OUTLIERS), OUTLIER * np.median(squares))
 
 
 @dataclass(frozen=True)
@@ -97,9 +107,7 @@ class Marginal:
     def of(
         cls, probes: Probes, transport: Transport, jump: np.ndarray, tail: np.ndarray
     ) -> "Marginal":
-        """Where the map draws the blocks badly, gradients are outliers. The worst are set aside."""
-        squares = (_least_squares(probes, transport, jump, tail)[1] ** 2).sum(axis=0)
-        kept = squares <= max(np.quantile(squares, 1 - MAX_OUTLIERS), OUTLIER * np.median(squares))
+        kept = _is_tame(_least_squares(probes, transport, jump, tail)[1])
         x = probes.changes[:, kept]
         tame = Probes(x, probes.first[:, kept], probes.second[:, kept])
         data, errors = _least_squares(tame, transport, jump, tail)

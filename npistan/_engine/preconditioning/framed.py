@@ -5,10 +5,12 @@ text depends on the program alone and the map is data, so CmdStan compiles each 
 """
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from npistan._engine.preconditioning.steps import Step
 from npistan._engine.preconditioning.structure import Hints
 from npistan._engine.preconditioning.transport import Transport
 from npistan._engine.stan.bounds import Bounds
@@ -167,87 +169,67 @@ def frame_data(density: Density, transport: Transport, hints: Hints) -> dict[str
     ``frame_x`` holds the displacements, a 0, and the bounded values. Each
     element of a parameter is its ``frame_centre`` plus the entry that ``frame_at`` names.
     """
-    order, k = transport.structure.order, len(transport.root)
-    carried = carried_coordinates(density)
+    order, carried = transport.structure.order, carried_coordinates(density)
     zero = len(order) + 1
     centre, at = hints.start.copy(), np.full(density.size, zero)
     centre[order], at[order] = transport.centre, np.arange(len(order)) + 1
     centre, at = centre[carried], at[carried]
-    bounded, bounds = _bounds(density, carried, hints.tail[carried])
-    bounds |= {"frame_bounded": at[bounded], "frame_free_centre": centre[bounded]}
+    bounds, tail = carried_bounds(density), hints.tail[carried]
+    bounded = np.r_[np.flatnonzero(bounds.is_open), np.flatnonzero(bounds.is_closed)]
+    data: dict[str, Any] = {"bounded": at[bounded], "free_centre": centre[bounded]}
+    data |= {"n_bounded": len(bounded), "n_open": bounds.is_open.sum(), "n_spare": 1 + len(bounded)}
+    data |= {"start": bounds.start[bounded], "width": bounds.width[bounded]}
+    data |= {"floor": np.where(tail > 0, FLOOR, -1e300)[bounded], "floor_slope": tail[bounded] - 1}
     centre[bounded], at[bounded] = 0, zero + 1 + np.arange(len(bounded))
-    steps = transport.steps
+    data |= {"size": len(order), "n_all": carried.sum(), "centre": centre, "at": at}
+    data |= _hyper_data(transport) | _latent_data(transport) | _step_data(transport.steps)
+    return {f"frame_{name}": value for name, value in data.items()}
+
+
+def _hyper_data(transport: Transport) -> dict[str, Any]:
+    kinks, shared = transport.kinks, transport.shared
+    data = {name: getattr(transport, name) for name in ("root", "tail", "tail_rate", "power")}
+    data |= {"n_hyper": len(transport.root), "n_kinks": len(kinks.at), "kink_at": kinks.at + 1}
+    data |= {
+        "kink_curve": np.c_[kinks.start, kinks.width, kinks.depth],
+        "kink_follow": kinks.follow,
+    }
+    data |= {"n_shared": len(shared.along), "shared_scale": shared.scale + 1}
+    data |= {"shared_axes": shared.axes, "shared_along": shared.along}
+    return data | {"shared_share": shared.own.share, "shared_mean": shared.own.mean}
+
+
+def _latent_data(transport: Transport) -> dict[str, Any]:
+    slopes, centre, k = transport.slopes, transport.centre, len(transport.root)
+    data: dict[str, Any] = {"n_blocks": len(slopes), "block": transport.block_of + 1}
+    data |= {"slopes": np.r_[slopes, np.zeros((1, k))], "log_slope": transport.block_sizes @ slopes}
+    data |= {"log_spread": np.r_[transport.log_spread, 0], "scaling": transport.scaling}
+    own = transport.pooling
+    own = replace(own, knee=own.knee - centre[own.scale], level=own.level - centre[own.at])
+    own = replace(own, origin=own.origin - own.slope @ centre[:k])
+    for kind, part in ("axis", transport.funnels), ("pooled", own):
+        data |= {f"{kind}_{n}": v + (n in ("at", "scale")) for n, v in vars(part).items()}
+    data |= {"n_axes": len(transport.funnels.at), "n_pooled": len(own.at)}
+    return data | {"least": RELATIVE_ERROR}
+
+
+def _step_data(steps: list[Step]) -> dict[str, Any]:
     shape = np.array([(s.rows.start + 1, *s.weights.shape) for s in steps], int).reshape(-1, 3)
     sizes = np.c_[shape[:, 1] * shape[:, 2], shape[:, 2]]
-    slopes, kinks, funnels = transport.slopes, transport.kinks, transport.funnels
-    pooling, shared = transport.pooling, transport.shared
-    return {
-        "frame_size": len(order),
-        "frame_n_hyper": k,
-        "frame_n_blocks": len(slopes),
-        "frame_n_steps": len(steps),
-        "frame_n_weights": sizes[:, 0].sum(),
-        "frame_n_inputs": sizes[:, 1].sum(),
-        "frame_n_all": carried.sum(),
-        "frame_n_spare": 1 + len(bounded),
-        "frame_n_kinks": len(kinks.at),
-        "frame_kink_at": kinks.at + 1,
-        "frame_kink_curve": np.c_[kinks.start, kinks.width, kinks.depth],
-        "frame_kink_follow": kinks.follow,
-        "frame_n_axes": len(funnels.at),
-        "frame_axis_at": funnels.at + 1,
-        "frame_axis_scale": funnels.scale + 1,
-        "frame_axis_share": funnels.share,
-        "frame_axis_mean": funnels.mean,
-        "frame_n_shared": len(shared.along),
-        "frame_shared_scale": shared.scale + 1,
-        "frame_shared_axes": shared.axes,
-        "frame_shared_along": shared.along,
-        "frame_shared_share": shared.own.share,
-        "frame_shared_mean": shared.own.mean,
-        "frame_n_pooled": len(pooling.at),
-        "frame_least": RELATIVE_ERROR,
-        "frame_pooled_at": pooling.at + 1,
-        "frame_pooled_scale": pooling.scale + 1,
-        "frame_pooled_knee": pooling.knee - transport.centre[pooling.scale],
-        "frame_pooled_level": pooling.level - transport.centre[pooling.at],
-        "frame_pooled_curve": pooling.curve,
-        "frame_pooled_origin": pooling.origin - pooling.slope @ transport.centre[:k],
-        "frame_pooled_slope": pooling.slope,
-        "frame_slopes": np.r_[slopes, np.zeros((1, k))],
-        "frame_log_spread": np.r_[transport.log_spread, 0],
-        "frame_root": transport.root,
-        "frame_tail": transport.tail,
-        "frame_tail_rate": transport.tail_rate,
-        "frame_power": transport.power,
-        "frame_log_slope": transport.block_sizes @ slopes,
-        "frame_scaling": transport.scaling,
-        "frame_block": transport.block_of + 1,
-        "frame_shape": np.c_[shape, sizes.cumsum(axis=0) - sizes + 1],
-        "frame_weights": np.concatenate([[], *(s.weights.ravel("F") for s in steps)]),
-        "frame_inputs": np.concatenate([[], *(s.inputs + 1 for s in steps)]).astype(int),
-        "frame_centre": centre,
-        "frame_at": at,
-    } | bounds
+    data = {"n_steps": len(steps), "n_weights": sizes[:, 0].sum(), "n_inputs": sizes[:, 1].sum()}
+    return data | {
+        "shape": np.c_[shape, sizes.cumsum(axis=0) - sizes + 1],
+        "weights": np.concatenate([[], *(s.weights.ravel("F") for s in steps)]),
+        "inputs": np.concatenate([[], *(s.inputs + 1 for s in steps)]).astype(int),
+    }
 
 
-def _bounds(
-    density: Density, carried: np.ndarray, tail: np.ndarray
-) -> tuple[np.ndarray, dict[str, Any]]:
-    """Which carried coordinates have bounds, the open ones first, and their Stan data."""
-    names = [own.name for own in split_parameters(density.program)[0]]
+def carried_bounds(density: Density) -> Bounds:
+    """Those of the coordinates that a map can carry."""
+    carried, names = carried_coordinates(density), split_parameters(density.program)[0]
 
     def constrained(q: float) -> np.ndarray:
         values = density.constrain(np.where(carried, q, 0.5))
-        return np.concatenate([values[name].ravel("F") for name in names if name in values])
+        return np.concatenate([values[own.name].ravel("F") for own in names if own.name in values])
 
-    bounds = Bounds.probed(constrained)
-    bounded = np.r_[np.flatnonzero(bounds.is_open), np.flatnonzero(bounds.is_closed)]
-    return bounded, {
-        "frame_n_bounded": len(bounded),
-        "frame_n_open": bounds.is_open.sum(),
-        "frame_floor": np.where(tail > 0, FLOOR, -1e300)[bounded],
-        "frame_floor_slope": tail[bounded] - 1,
-        "frame_start": bounds.start[bounded],
-        "frame_width": bounds.width[bounded],
-    }
+    return Bounds.probed(constrained)

@@ -116,9 +116,6 @@ class SharedFunnel:
         before = (after - self.own.shift(change)) / np.sqrt(self.own.gain(change))
         return change + self.axes @ (before - after)
 
-    def log_slope(self, change: np.ndarray) -> np.ndarray:
-        return np.log(self.own.gain(change)).sum(axis=0) / 2
-
     def gradient_before(self, slope: np.ndarray, change: np.ndarray) -> np.ndarray:
         """From a gradient after it is applied: that at ``change``, with the log slope's added."""
         sd, by_axis = np.sqrt(self.own.gain(change)), self.axes.T @ slope

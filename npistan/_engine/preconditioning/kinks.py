@@ -13,8 +13,6 @@ import numpy as np
 from npistan._engine.preconditioning.hessian import Gradient
 from npistan._engine.tolerances import FINITE_STEP, RELATIVE_ERROR
 
-SMOOTHING = 0.02  # the width over which a kink is smoothed for the optimiser
-
 
 def find_jumps(gradient: Gradient, x: np.ndarray, suspects: np.ndarray) -> np.ndarray:
     """For each hyperparameter: how far the gradient drops at 0, or 0. It takes two gradients.
@@ -31,14 +29,28 @@ def find_jumps(gradient: Gradient, x: np.ndarray, suspects: np.ndarray) -> np.nd
     return np.where(jump > RELATIVE_ERROR, jump, 0)
 
 
-def smoothed(gradient: Gradient, jump: np.ndarray) -> Gradient:
-    """The density with hyperbolas in place of its kinks, at which an optimiser would stall."""
+def hyperbola(x: np.ndarray, jump: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A smooth ``jump / 2 * abs(x)``, with its slope and curvature.
+
+    At 0, that is the curvature of a normal with the Laplace prior's variance.
+    """
+    size = np.hypot(jump / 2 * x, 2)
+    return size - 2, jump**2 / 4 * x / size, jump**2 / size**3
+
+
+def smoothed(gradient: Gradient, jump: np.ndarray, centre: np.ndarray | None = None) -> Gradient:
+    """The density with hyperbolas in place of its kinks, at which an optimiser would stall.
+
+    With a ``centre``, it has the normals that match those there, and that can be divided out again.
+    """
 
     def smooth(x: np.ndarray) -> tuple[float, np.ndarray]:
         (value, slope), own = gradient(x), x[: len(jump)]
-        size = np.hypot(own, SMOOTHING)
-        slope[: len(jump)] += jump / 2 * (np.sign(own) - own / size)
-        return value + jump @ (np.abs(own) - size) / 2, slope
+        away = 0 * own if centre is None else own - centre[: len(jump)]
+        height, rise, curvature = hyperbola(own - away, jump)
+        slope[: len(jump)] += jump / 2 * np.sign(own) - rise - curvature * away
+        height = height + away * (rise + curvature * away / 2)
+        return value + jump / 2 @ np.abs(own) - height.sum(), slope
 
     return smooth
 
@@ -85,19 +97,13 @@ class Kinks:
             change = change - self.follow[:, j, None] * (_bend(z, *curve) - at_centre)
         return change
 
-    def log_slope(self, z: np.ndarray) -> np.ndarray:
-        return np.log1p(-self._dip(z)).sum(axis=0)
-
     def gradient_before(self, slope: np.ndarray, z: np.ndarray) -> np.ndarray:
         """From a gradient after bending: that before it, with the log slope's added."""
-        slope, dip = slope.copy(), self._dip(z)
+        slope, dip = slope.copy(), self.depth[:, None] * np.exp(-np.abs(z) / self.width[:, None])
         own = np.sign(z) * dip / (1 - dip) / self.width[:, None]
         for j in reversed(range(len(self.at))):
             slope[self.at[j]] += own[j] - dip[j] * (self.follow[:, j] @ slope)
         return slope
-
-    def _dip(self, z: np.ndarray) -> np.ndarray:
-        return self.depth[:, None] * np.exp(-np.abs(z) / self.width[:, None])
 
 
 def _bend(z: np.ndarray, width: np.ndarray, depth: np.ndarray) -> np.ndarray:

@@ -24,7 +24,7 @@ LONG_MOVE = 0.3  # of a hyperparameter; if such moves go on, its penalty is hold
 def find_marginal_mode(
     mode: Mode, is_process: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, bool]:
-    """Move ``mode`` there. Returns the hyperparameters' precision, and whether it was reached.
+    """Move ``mode`` there. Returns a bound on that term's curvature, and whether it was reached.
 
     Hyperparameters that form a process are integrated out, like the latent field. Every curvature
     is at least 1, as under a prior with a standard deviation of 1.
@@ -32,7 +32,7 @@ def find_marginal_mode(
     k, within, gradient = len(is_process), np.ix_(is_process, is_process), mode.gradient
     signs = rng.choice([-1.0, 1.0], (len(mode.transport.centre), N_PROBES))
     signs[mode.transport.structure.loose] = 0
-    caution, stride, moved, precision = np.ones(k), np.zeros(k), np.zeros(k), np.eye(k)
+    caution, stride, moved, added = np.ones(k), np.zeros(k), np.zeros(k), np.ones(k)
     gain = np.inf
     for _ in range(MAX_HESSIANS):
         mode.adopt(mode.measure(mode.transport.centre))
@@ -50,7 +50,7 @@ def find_marginal_mode(
         bound = np.minimum(*bounds) + 1
         penalty = caution * bound
         cautious = positive(joint + np.diag(penalty), 1)
-        precision = positive(joint + np.diag(np.minimum(penalty, bound)), 1)
+        added = np.minimum(penalty, bound)
         gain = mode.climb(penalised(gradient, start, slope, penalty), inverse_root(cautious, 1))
 
         before, moved = moved, mode.transport.centre[:k] - start
@@ -58,7 +58,7 @@ def find_marginal_mode(
         caution[is_slow & (before * moved < 0)] *= 3
         caution[is_slow & (before * moved > 0) & (np.abs(moved) > LONG_MOVE)] /= 2
         if (moved**2 < NEAR**2 * np.diag(np.linalg.inv(cautious))).all():
-            return precision, True
+            return added, True
         # Like EM, this creeps where the penalty is what holds a scale, so such moves go further.
         # A scale that is too small can leap back past where it came from, and goes half way.
         is_held = is_slow & (penalty > np.diag(joint)) & ~is_process
@@ -71,7 +71,7 @@ def find_marginal_mode(
         centre = centre + mode.transport.following(further)
         mode.transport = replace(mode.transport, centre=centre)
         gain = np.inf if further.any() else gain
-    return precision, False
+    return added, False
 
 
 def _log_det_slope(gradient: Gradient, transport: Transport, draws: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.random import Generator
 
 from npistan._engine.preconditioning.hessian import Gradient
 from npistan._engine.preconditioning.transport import Transport
@@ -26,17 +27,17 @@ class Moments:
 
 
 def moments(
-    gradient: Gradient, transport: Transport, rng: np.random.Generator, reach: float = 1
+    gradient: Gradient, transport: Transport, rng: Generator, moved: np.ndarray, reach: float = 1
 ) -> Moments | None:
     """None if most draws have no finite density.
 
     The draws come in fours, with both signs of the hyperparameters and of the rest, so that most of
     their noise cancels. With a ``reach`` below 1 they go only so far, and the effect of the rest is
-    scaled up by its square. Shared processes are left as the Hessian has them, since long data
-    have many: the draws go only along the directions that move other hyperparameters.
+    scaled up by its square. They go only along the directions that move the hyperparameters in the
+    mask ``moved``. Given those, the others are left as the map has them.
     """
     k, size = len(transport.root), len(transport.centre)
-    others = np.delete(transport.root, np.r_[(slice(0), *transport.structure.shared)], axis=0)
+    others = transport.root[moved]
     measured = np.linalg.qr(others.T)[0] if len(others) < k else np.eye(k)
     n = max(len(others), N_PROBES) + N_PROBES // 2
     design = measured @ np.linalg.qr(rng.normal(size=(n, len(others))))[0].T * np.sqrt(n)

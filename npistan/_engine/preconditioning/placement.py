@@ -3,13 +3,15 @@
 import numpy as np
 
 from npistan._engine import tolerances as tol
-from npistan._engine.preconditioning.factor import inverse_root
+from npistan._engine.preconditioning.factor import inverse_root, positive
 from npistan._engine.preconditioning.hessian import Gradient
+from npistan._engine.preconditioning.kinks import smoothed
 from npistan._engine.preconditioning.marginal_mode import find_marginal_mode
 from npistan._engine.preconditioning.moments import Moments, moments
-from npistan._engine.preconditioning.preconditioner import MAX_SWING, Preconditioner
+from npistan._engine.preconditioning.preconditioner import FIRST_SD, MAX_SWING, Preconditioner
 from npistan._engine.preconditioning.stiffness import hyper_precision
 from npistan._engine.preconditioning.structure import Hints, Structure
+from npistan._engine.preconditioning.transport import Transport
 
 MAX_STEP = 2.0  # of a latent coordinate in a Newton step; a hyperparameter may move MAX_SWING
 # The squared length of the latent field's mean whitened gradient. It is not per coordinate, because
@@ -33,7 +35,7 @@ def usual_gradients(hints: Hints) -> int:
     """About how many gradients ``precondition`` takes, to show its progress by."""
     is_hyper = ~hints.fixed & ~hints.loose & (hints.group < 0)
     hessian = is_hyper.sum() + tol.N_PROBES**2
-    moments = 6 * ((is_hyper & (hints.part <= 0)).sum() + tol.N_PROBES)
+    moments = 6 * ((is_hyper & ~hints.location & (hints.part <= 0)).sum() + tol.N_PROBES)
     return int(tol.MAX_ROUNDS * (4 * hessian + moments))
 
 
@@ -45,7 +47,8 @@ class AtMean(Preconditioner):
     def _build(self, hints: Hints, hyper: np.ndarray) -> None:
         added, self._held = hints.curvature[hyper], hints.held[hyper]
         self._mode.find(added)
-        self._start_at_mode(self._mode.hyper_precision + np.diag(added))
+        precision = self._decoupled(self._mode.hyper_precision + np.diag(added))
+        self._start_at_mode(inverse_root(precision, FIRST_SD**-2))
         self._misfit, previous, length, may_move = np.inf, np.inf, 1.0, True
         for _ in range(tol.MAX_HESSIANS):
             misfit, is_right = self._misfit, self._round()
@@ -83,7 +86,7 @@ class AtMean(Preconditioner):
     def _round(self) -> bool:
         """It also proposes a Newton step for the centre."""
         self._proposal: tuple[np.ndarray, float] | None = None
-        found = moments(self.gradient, self.transport, self._rng)
+        found = moments(self.gradient, self.transport, self._rng, np.ones_like(self._held))
         if not (corrections := self._corrections(found, ~self._skewed)) or found is None:
             return False
         precision, stiffness, widening = corrections
@@ -136,17 +139,27 @@ class AtMarginalMode(Preconditioner):
 
     The map's full draws reach regions of high curvature that the posterior avoids, so their mean
     gradient is no guide. Pilot chains go on from the mode, and more than two get there no sooner.
+    Moments are matched for the scales alone. Drawing two factors of a product apart, such as an
+    effect and its share that comes slowly, would overstate the curvature of both.
     """
 
     max_scaling, min_accept, max_pilots = 1.4, 0.8, 2
 
     def _build(self, hints: Hints, hyper: np.ndarray) -> None:
         is_process = hints.part[hyper] > 0
-        precision, self.is_found = find_marginal_mode(self._mode, is_process, self._rng)
-        self._start_at_mode(precision)
+        penalty, self.is_found = find_marginal_mode(self._mode, is_process, self._rng)
+        self._is_scale = ~hints.location[hyper] & ~is_process
+        precision = positive(self._mode.hyper_precision + np.diag(self._is_scale * penalty), 1)
+        added = (FIRST_SD**-2 - 1 / np.diag(np.linalg.inv(precision))).clip(0) * self._is_scale
+        self._start_at_mode(inverse_root(self._decoupled(precision + np.diag(added)), 1))
         for _ in range(tol.MAX_ROUNDS):  # the search's penalties overstate the curvature
             if self._round() and not self._is_narrow:
                 break
+
+    def without_kinks(self) -> tuple[Gradient, Transport]:
+        """The density and the map, with a normal in place of each Laplace prior."""
+        smooth = smoothed(self.gradient, self.jump, self.transport.centre)
+        return smooth, self.transport.with_bends_fitted(0 * self.jump)
 
     def _refit(self, mean: np.ndarray, draws: np.ndarray) -> None:
         """The curvature is taken at the draws, since the map's own can overstate it many times."""
@@ -159,7 +172,7 @@ class AtMarginalMode(Preconditioner):
         # A wide hyperparameter that is followed in full goes far beyond what damped draws show.
         power = self.transport.power
         swing = np.linalg.norm(self.transport.root, axis=1) * power * (power >= 1)
-        found = moments(self.gradient, self.transport, self._rng, tol.DAMPING)
+        found = moments(*self.without_kinks(), self._rng, self._is_scale, tol.DAMPING)
         fix = self._corrections(found, swing < MAX_SWING / 2)
         self._is_narrow = not fix or (np.linalg.eigvalsh(fix[0]) < tol.MIN_PRECISION).any()
         return fix is not None and self._reshape(fix)

@@ -89,9 +89,9 @@ class Preconditioner(ABC):
     def _round(self) -> bool:
         """One round of moment matching. Says whether the map's widths were about right."""
 
-    def _start_at_mode(self, precision: np.ndarray) -> None:
+    def _start_at_mode(self, root: np.ndarray) -> None:
         self.transport = self._mode.transport
-        self._follow_mode(root=inverse_root(self._decoupled(precision), FIRST_SD**-2))
+        self._follow_mode(root=root)
 
     def _match_moments(self) -> None:
         for _ in range(tol.MAX_ROUNDS):

@@ -25,6 +25,7 @@ class Hints:
     loose: np.ndarray  # close to standard normal already
     slow: np.ndarray  # a hyperparameter that a lighter mass would only make diverge
     fast: np.ndarray  # a hyperparameter behind most of the effects' doubt: it gets a light mass
+    location: np.ndarray  # a hyperparameter that moves means alone, so the Hessian has its width
     walk: np.ndarray  # in a process whose prior is about that of a random walk
     group: np.ndarray
     sequence: np.ndarray
@@ -37,7 +38,7 @@ class Hints:
     def of(cls, start: np.ndarray) -> "Hints":
         """With every coordinate a hyperparameter, ready to be filled in."""
         n = len(start)
-        return cls(start, *np.zeros((6, n), bool), *np.full((3, n), -1), *np.zeros((3, n)))
+        return cls(start, *np.zeros((7, n), bool), *np.full((3, n), -1), *np.zeros((3, n)))
 
 
 @dataclass(frozen=True)
@@ -79,24 +80,14 @@ class Structure:
         changes = np.diff(np.c_[hints.group, hints.part][parts[1]], axis=0, prepend=-2).any(axis=1)
         edges = len(parts[0]) + np.r_[np.flatnonzero(changes), len(parts[1])]
         pieces = [slice(int(a), int(b)) for a, b in itertools.pairwise(edges)]
-        is_process = hints.part[order] > 0
-        processes = [at for at in pieces if is_process[at.start]]
-        pieces = [
-            run for at in pieces for run in (_runs_of_axes(at) if is_process[at.start] else [at])
-        ]
-        walks, last = [hints.walk[order[at.start]] for at in processes], slice(end, None)
-        of_hyper = hints.part[parts[0]]
-        runs_of_hyper = (
-            np.flatnonzero(of_hyper == own) for own in np.unique(of_hyper[of_hyper > 0])
-        )
-        shared = [slice(at[0], at[-1] + 1) for at in runs_of_hyper]
+        part = hints.part[order]
+        processes = [at for at in pieces if part[at.start] > 0]
+        pieces = [run for at in pieces for run in (_runs(at) if part[at.start] > 0 else [at])]
+        walks, k = [hints.walk[order[at.start]] for at in processes], len(parts[0])
+        shared = [_span(part[:k] == own) for own in np.unique(part[:k]) if own > 0]
         return cls(
-            order, len(parts[0]), found[0], sequences, last, pieces, processes, walks, shared
+            order, k, found[0], sequences, slice(end, None), pieces, processes, walks, shared
         )
-
-    @classmethod
-    def loose_only(cls, free: np.ndarray) -> "Structure":
-        return cls(np.flatnonzero(free), 0, {}, [], slice(None), [], [], [], [])
 
     @property
     def blocks(self) -> list[slice]:
@@ -111,7 +102,11 @@ class Structure:
         return position
 
 
-def _runs_of_axes(at: slice) -> list[slice]:
+def _span(mask: np.ndarray) -> slice:
+    return slice(mask.argmax(), len(mask) - mask[::-1].argmax())
+
+
+def _runs(at: slice) -> list[slice]:
     count = math.ceil((at.stop - at.start) / AXES_PER_SPREAD)
     edges = np.linspace(at.start, at.stop, count + 1).round()
     return [slice(int(a), int(b)) for a, b in itertools.pairwise(edges)]

@@ -43,13 +43,9 @@ class Transport:
     def identity(cls, structure: Structure, centre: np.ndarray) -> "Transport":
         k, n = structure.n_hyper, len(structure.blocks)
         linear = np.eye(k), list[Step](), np.full(k, FINITE_STEP), np.zeros(n), np.zeros((n, k))
-        bends = (
-            np.zeros(k),
-            Kinks.of(np.zeros(k), centre, np.eye(k)),
-            SharedFunnel.none(k),
-            Funnels.none(),
-        )
-        return cls(structure, centre, *linear, *bends, Pooling.none(k), np.ones(len(centre)))
+        bends = np.zeros(k), Kinks.of(np.zeros(k), centre, np.eye(k)), SharedFunnel.none(k)
+        latent = Funnels.none(), Pooling.none(k), np.ones(len(centre))
+        return cls(structure, centre, *linear, *bends, *latent)
 
     def with_tails(self, slope: np.ndarray) -> "Transport":
         """Squeeze long left tails, given the slope of the log density far down each.
@@ -94,9 +90,7 @@ class Transport:
     def given_hyper(self) -> "Transport":
         """The same blocks, with the hyperparameters' own changes as the first variables."""
         plain = Transport.identity(self.structure, self.centre)
-        return replace(
-            self, root=plain.root, tail=plain.tail, kinks=plain.kinks, shared=plain.shared
-        )
+        return replace(self, **{n: getattr(plain, n) for n in ("root", "tail", "kinks", "shared")})
 
     def following(self, change: np.ndarray) -> np.ndarray:
         """The displacement that one change of the hyperparameters brings about."""
@@ -145,19 +139,6 @@ class Transport:
         change = self.shared.undone(self.kinks.unbent(self._unsqueezed(white[:k])))
         white[:k] = np.linalg.solve(self.root, change)
         return white / self.spread(white)
-
-    def log_slope(self, white: np.ndarray) -> np.ndarray:
-        """The log Jacobian of :meth:`points`, up to a constant."""
-        turned = self.root @ white[: len(self.root)]
-        change, z = self.kinks.bent(self.shared.applied(turned))
-        tails = np.log1p(self.tail_rate[:, None] * self._squeeze(change)).sum(axis=0)
-        followed = self._followed(self.hyper(white))
-        spreads = self.block_sizes @ self.slopes @ followed
-        spreads += np.log(self.funnels.gain(followed)).sum(axis=0) / 2 + self.shared.log_slope(
-            turned
-        )
-        pooled = self.pooling.log_share(self.centre[: len(self.root), None] + self.hyper(white))
-        return spreads + tails + self.kinks.log_slope(z) + pooled.sum(axis=0)
 
     def mean(self, draws: np.ndarray) -> np.ndarray:
         """Of draws in rows; for hyperparameters, on the scale that the blocks follow."""
@@ -209,9 +190,8 @@ class Transport:
         followed = x[:k] + self.slopes.T @ by_spread + by_funnel
         own = slope[:k] + np.exp(self.power[:, None] * hyper) * followed
         own = own * (1 + bend) - rate * bend / (1 + bend)
-        x[:k] = self.root.T @ self.shared.gradient_before(
-            self.kinks.gradient_before(own, z), turned
-        )
+        own = self.shared.gradient_before(self.kinks.gradient_before(own, z), turned)
+        x[:k] = self.root.T @ own
         return x, by_spread
 
     def by_block(self, values: np.ndarray) -> np.ndarray:
@@ -228,9 +208,8 @@ class Transport:
         tail[bent] = height
         shrink[bent] = (1 + np.abs(tail[bent, None]) / TAIL_SCALE) / widen
         kinks = replace(self.kinks, follow=self.kinks.follow / shrink)
-        shared = replace(
-            self.shared, axes=self.shared.axes / shrink, along=self.shared.along * shrink.T
-        )
+        axes, along = self.shared.axes / shrink, self.shared.along * shrink.T
+        shared = replace(self.shared, axes=axes, along=along)
         return replace(self, tail=tail, root=self.root / shrink, kinks=kinks, shared=shared)
 
     def _squeeze(self, change: np.ndarray) -> np.ndarray:

@@ -80,9 +80,8 @@ class Density:
 
     def initial_values(self, q: np.ndarray) -> Values:
         """Every declared parameter, as an engine wants them: empty ones too."""
-        return {name: np.zeros(0) for name in self.program.declared("parameters")} | self.constrain(
-            q
-        )
+        empty = {name: np.zeros(0) for name in self.program.declared("parameters")}
+        return empty | self.constrain(q)
 
     def unconstrain(self, values: Mapping[str, Any]) -> np.ndarray:
         """Unconstrained coordinates; parameters that are not given are put at the origin."""

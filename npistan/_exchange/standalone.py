@@ -9,7 +9,6 @@ import numpy as np
 from npistan._engine.preconditioning import framed
 from npistan._engine.sampling.chains import Chains
 from npistan._engine.stan import rebuilding
-from npistan._engine.stan.bounds import Bounds
 from npistan._engine.stan.density import Density, Values
 from npistan._engine.stan.program import Declaration, Program
 
@@ -88,19 +87,14 @@ class Tuned(Chains):
 
 def ranges(density: Density) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """The flat lower and upper bounds of each parameter whose bounds are data."""
-    carried, found = framed.carried_coordinates(density), {}
-    for name in (own.name for own in framed.split_parameters(density.program)[0]):
-        if name in density.coordinates:
-            own = Bounds.probed(
-                lambda q, name=name: density.constrain(np.where(carried, q, 0.5))[name].ravel("F")  # type: ignore[misc]
-            )
-            end = own.start + own.width * np.where(own.is_open, np.inf, 1)
-            bounded = own.is_open | own.is_closed
-            found[name] = (
-                np.where(bounded, np.minimum(own.start, end), -np.inf),
-                np.where(bounded, np.maximum(own.start, end), np.inf),
-            )
-    return found
+    own, ends = framed.carried_bounds(density), np.full((2, density.size), np.nan)
+    end, bounded = (
+        own.start + own.width * np.where(own.is_open, np.inf, 1),
+        own.is_open | own.is_closed,
+    )
+    carried = framed.carried_coordinates(density)
+    ends[:, carried] = np.where(bounded, np.sort([own.start, end], axis=0), [[-np.inf], [np.inf]])
+    return {n: (*ends[:, at],) for n, at in density.coordinates.items() if carried[at].all()}
 
 
 def _pin(
