@@ -1,6 +1,7 @@
 """What a worker does with one job: fit it, and keep what the scores need."""
 
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -62,10 +63,17 @@ def _start(path: Path, job: dict[str, Any], study: Study) -> Fit | None:
     folder = path.parents[1]
     places = [Task.within(folder, job["start"]).path] if "start" in job else []
     for place in places + [folder] * is_approximate(study):
-        with suppress(NpistanError):
-            if (earlier := load(place)).study.model == study.model:
+        with suppress(NpistanError, OSError):
+            earlier = _loaded(place / "fit.nc", (place / "fit.nc").stat().st_mtime_ns)
+            if earlier.study.model == study.model:
                 return earlier
     return None
+
+
+@lru_cache(maxsize=1)
+def _loaded(path: Path, written: int) -> Fit:
+    """One job after another starts from the same fit."""
+    return load(path)
 
 
 def _longer(sampler: Sampler) -> dict[str, Any]:

@@ -124,8 +124,9 @@ class Drawing:
             values = {name: own.reshape(given[name].shape, order="F") for name, own in flat.items()}
             outputs = density.outputs(density.unconstrain(self._with_latent(given | values)))
             new, stated = {n: v.copy() for n, v in flat.items()}, {n: ~v for n, v in free.items()}
-            is_settled = done >= len(missing)
-            for statement, law in zip(wanted, recorded(outputs, wanted), strict=True):
+            laws = recorded(outputs, wanted)
+            is_settled = done >= len(missing) or all(law.is_known for law in laws)
+            for statement, law in zip(wanted, laws, strict=True):
                 name, at = statement.variable, law.covers
                 if not at.any():
                     continue

@@ -162,6 +162,10 @@ class Fit:
 
         ``correlation`` is the strongest with any effect. An approximate fit has no R-hat.
         """
+        return self._diagnostics.copy()
+
+    @cached_property
+    def _diagnostics(self) -> pd.DataFrame:
         table = assess(self._setup, self.posterior, int(self.sample_stats["diverging"].sum()))[0]
         return table.assign(r_hat=np.nan) if self.approximate else table
 

@@ -34,12 +34,14 @@ parameters {
 transformed parameters {
   matrix[n_series, has_neighbours * n_days] log_main_share, from_nearby;
   if (has_neighbours) {
-    matrix[n_series, n_days] log_local = log1m(mixing[1] * open_weight);
-    log_main_share = log_share[(n_series * (main_outcome - 1) + 1) : (n_series * main_outcome), day_week];
-    from_nearby = mixing[1] * exp(-log_local - log_main_share)
+    matrix[n_series, n_days] local = 1 - mixing[1] * open_weight;
+    matrix[n_series, n_weeks] log_weekly = log_share[(n_series * (main_outcome - 1) + 1) : (n_series * main_outcome),  : ];
+    matrix[n_series, n_weeks] per_count = mixing[1] * exp(-log_weekly);
+    log_main_share = log_weekly[ : , day_week];
+    from_nearby = per_count[ : , day_week] ./ local
                   .* (n_spreading_days > 0 ? is_open .* fed_nearby[series_region,  : ] : open_nearby);
     exposure += from_nearby;
-    log_local_r += log_local;
+    log_local_r += log(local);
   }
 }
 model {

@@ -44,7 +44,7 @@ transformed parameters {
   matrix[n_regions, n_days] wrong_dates_term = rep_matrix(0, n_regions, n_days);
   if (has_wrong_dates) {
     step_variance += to_matrix(near_switch * square(misdating[1] * alpha), n_series, n_nodes - 1);
-    wrong_dates_term = -npi_effects(towards_others, varies' .* borrowed);
+    wrong_dates_term = npi_effects(towards_others, -varies' .* borrowed);
     log_r += wrong_dates_term;
   }
 }

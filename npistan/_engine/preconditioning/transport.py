@@ -153,6 +153,10 @@ class Transport:
         sd = np.maximum(draws[:, :k].std(axis=0), np.linalg.norm(self.root / scaling[:k], axis=1))
         return float((np.abs(self.mean(draws) - self.centre)[:k] / sd).max(initial=0))
 
+    def misfit(self, draws: np.ndarray) -> float:
+        """The squared length of the latent field's whitened mean."""
+        return float((self.whiten(draws.T)[len(self.root) :].mean(axis=1) ** 2).sum())
+
     def hyper(self, white: np.ndarray) -> np.ndarray:
         """The hyperparameters' change from the centre."""
         change = self.kinks.bent(self.shared.applied(self.root @ white[: len(self.root)]))[0]

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from npistan._engine.preconditioning.framed import carried_coordinates
-from npistan._engine.preconditioning.placement import precondition, usual_gradients
+from npistan._engine.preconditioning.placement import MAX_MISFIT, precondition, usual_gradients
 from npistan._engine.preconditioning.preconditioner import Preconditioner
 from npistan._engine.preconditioning.stiffness import evened, slowed
 from npistan._engine.preconditioning.structure import Hints, Structure
@@ -130,18 +130,19 @@ class Chains:
             is_long = attempt > 0 and preconditioner.max_pilots is not None  # few chains go further
             result = self._adapt(adapting, pilot + warmup * is_long)
             points = states.points(result.values)[..., transport.structure.order]
-            by_chain = points[:, -2 * pilot :]
-            draws = np.concatenate(by_chain)
-            distance = states.transport.distance(draws, self._scaling)
+            draws, before = np.concatenate(points[:, -2 * pilot :]), states.transport
+            distance = before.distance(draws, self._scaling)
             is_centred = distance < OFF_CENTRE and (preconditioner.is_close or attempt > 0)
-            if is_centred and len(by_chain) == n_chains and self._depth <= depth + 1:
+            if (is_centred := is_centred and not is_long) and self._depth <= depth + 1:
                 return
             refitted = (
                 None if is_centred else self._refitted(draws, _at_divergences(points, result))
             )
             starts = np.linspace(len(draws) - 1, 0, n_chains, endpoint=False).astype(int)
-            states.move(refitted or states.transport, draws[starts])
-            if not refitted or (distance < FAR and attempt >= min_attempt):
+            states.move(refitted or before, draws[starts])
+            # Hyperparameters that are each in place can be far off in a sum that the data pin.
+            gain = before.misfit(draws) - states.transport.misfit(draws) if is_long else 0
+            if not refitted or (distance < FAR and gain < MAX_MISFIT and attempt >= min_attempt):
                 break
         self._adapt(adapting if pilot >= N_PROBES else warmup, 1)
 
