@@ -20,6 +20,7 @@ US_SIDE = (
     *("--set", 'data.columns.vaccinated_share="vaccinated"'),
     *("--set", 'data.columns.variant_share="alpha_share"'),
 )
+ONE_WINTER = "--set", "data.start=2010-08-02", "--set", "data.end=2011-07-31"
 MASK_PRIOR = 'priors.alpha[wearing]={{family="normal", mean=0, sd=0.4}}'
 INPUTS = {
     "philadelphia": ("single/philadelphia.toml", *GENERAL),
@@ -32,6 +33,8 @@ INPUTS = {
     "us_states": ("us_states/study.toml", *GENERAL),
     "us_states+side": ("us_states/study.toml", *GENERAL, *US_SIDE),
     "counties": ("counties/study.toml", *GENERAL),
+    "france_flu": ("france_flu/study.toml",),
+    "france_flu-one-winter": ("france_flu/study.toml", *ONE_WINTER),
     "masks-random-walk": ("masks/study.toml", "--model", "random-walk"),
     # To compare with the published effects:
     "summer": ("seasonality/study.toml", *GENERAL, "--set", "options.terms.season=false"),

@@ -125,7 +125,9 @@ def trajectories(
             "dispersion": values["dispersion"][which],
         }
         if "background_counts" in values:
-            own["background"] = by_date(values["background_counts"])
+            own["background"] = by_date(
+                values["background_counts"].reshape(len(series), -1, grid.n_days)
+            )
         if not run.is_usual:
             drawn = np.nan * values["expected"] if run.problem else run.drawn(values, rng)
             own["predicted"] = by_date(run.dense(drawn))

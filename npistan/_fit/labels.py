@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from npistan._engine.stan.density import Values
-from npistan._engine.stan.program import Program
+from npistan._engine.stan.program import Declaration, Program
 from npistan._model.count_data import dispersion_labels
 from npistan._model.grid import Grid, moved
 from npistan._model.setup import Setup
@@ -32,7 +32,7 @@ def small_outputs(program: Program) -> list[str]:
 def daily_outputs(setup: Setup) -> list[str]:
     """The further variables that a model declares by day."""
     declared = setup.model.program.declared(*OUTPUT_BLOCKS).values()
-    names = [own.name for own in declared if "n_days" in own.sizes]
+    names = [own.name for own in declared if "n_days" in own.sizes or _is_stacked(own)]
     return [name for name in names if name not in IMPLIED]
 
 
@@ -76,6 +76,9 @@ def labelled(setup: Setup, grid: Grid, values: Values, leading: tuple[str, ...])
         sizes = declared[name].sizes if name in declared else ()
         if len(sizes) == 1 and SWITCH.fullmatch(sizes[0]):
             array = array[..., 0]
+        elif len(sizes) == 2 and _is_stacked(declared[name]):
+            by_day = (*array.shape[: len(leading)], grid.n_days, -1, array.shape[-1])
+            array, sizes = array.reshape(by_day).swapaxes(-2, -3), ("n_regions", "n_days", sizes[1])
         dims = list(leading)
         for axis, length in enumerate(array.shape[len(leading) :]):
             size = SWITCH.sub("", sizes[axis]) if axis < len(sizes) else ""
@@ -90,6 +93,11 @@ def labelled(setup: Setup, grid: Grid, values: Values, leading: tuple[str, ...])
     lengths = next(iter(values.values())).shape if values else ()
     coords |= {dim: np.arange(n) for dim, n in zip(leading, lengths, strict=False)}
     return xr.Dataset(variables, coords)
+
+
+def _is_stacked(own: Declaration) -> bool:
+    """A matrix with a row for each region-day, which is far quicker to output than an array."""
+    return own.type == "matrix" and SWITCH.sub("", own.sizes[0]) == "n_regions * n_days"
 
 
 def on_grid(variable: xr.DataArray, grid: Grid) -> np.ndarray:

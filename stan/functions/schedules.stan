@@ -31,6 +31,24 @@ array[] matrix worn_out(array[] matrix active, array[] matrix days_active, real 
   return worn;
 }
 
+/** A schedule with a row for each region-day, so that effects that all regions share are one product. */
+matrix by_region_day(array[] matrix x) {
+  matrix[size(x), num_elements(x[1])] flat;
+  for (c in 1 : size(x)) {
+    flat[c] = to_vector(x[c])';
+  }
+  return to_matrix(flat, size(x) * rows(x[1]), cols(x[1]));
+}
+
+/** Such rows, with each NPI's column times the region's own `effect`. */
+matrix times_regional(matrix design, matrix effect) {
+  matrix[rows(design), cols(design)] product;
+  for (i in 1 : cols(design)) {
+    product[ : , i] = design[ : , i] .* to_vector(rep_matrix(effect[ : , i], rows(design) %/% rows(effect)));
+  }
+  return product;
+}
+
 /** By region and NPI: the sum of `x` times `weight` over the days. */
 matrix day_sums(array[] matrix x, array[] matrix weight) {
   matrix[size(x), cols(x[1])] sums;

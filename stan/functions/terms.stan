@@ -18,16 +18,14 @@ matrix npi_effects(array[] matrix active, matrix alpha_region) {
   return to_matrix(total, n_days, size(active))';
 }
 
-/** The same, with effects that all regions share. It is one product, with a row for each region-day. */
+/** The same, with effects that all regions share. */
 matrix npi_effects(array[] matrix active, vector alpha) {
-  int n = size(active);
   int n_days = rows(active[1]);
-  int n_cells = n_days * rows(alpha);
-  vector[n * n_cells] flat;
-  for (c in 1 : n) {
-    flat[(n_cells * (c - 1) + 1) : (n_cells * c)] = to_vector(active[c]);
+  vector[size(active) * n_days] total;
+  for (c in 1 : size(active)) {
+    total[(n_days * (c - 1) + 1) : (n_days * c)] = active[c] * alpha;
   }
-  return to_matrix(to_matrix(to_vector(to_matrix(flat, n_cells, n)'), n * n_days, rows(alpha)) * alpha, n, n_days);
+  return to_matrix(total, n_days, size(active))';
 }
 
 /** Effects by region and NPI that are Normal(alpha, effect_sd), from standard normal `z`. */

@@ -19,9 +19,7 @@ transformed parameters {
     matrix[n_regions, n_npis] own = group_effect[region_group,  : ] .* rep_matrix(is_estimated, n_regions);
     alpha_region += own;
     log_r -= npi_effects(active, own);
-    for (c in 1 : (has_npi_term * n_regions)) {
-      npi_term[c] -= active[c] .* rep_matrix(own[c], n_days);
-    }
+    if (has_npi_term) npi_term -= times_regional(active_design, own);
     log_share += rep_matrix(to_vector(group_share[region_group[series_region],  : ]), n_weeks);
   }
 }

@@ -24,7 +24,8 @@ transformed data {
   int settling_days = 14;
   real least_settled = 0.25; // of an NPI's days. With shorter spells, the mean is over all its days
 
-  int has_npi_term = 1 - centred; // it is slow to output, and a fit does without it
+  int has_npi_term = 1 - centred; // a fit does without it
+  matrix[n_regions * n_days, n_npis] active_design = by_region_day(active);
   array[n_regions] matrix[n_fitted_days, n_npis] settled
     = settled_days(fitted_active, fitted_days_active, has_counts, settling_days, least_settled);
   matrix[n_regions, n_npis] region_weight = day_sums(fitted_active, settled) + 1e-100;
@@ -39,11 +40,9 @@ parameters {
 }
 transformed parameters {
   matrix[n_regions, n_npis] alpha_region = rep_matrix(alpha', n_regions);
-  array[has_npi_term * n_regions] matrix[n_days, n_npis] npi_term; // each NPI's change in log R
+  matrix[has_npi_term * n_regions * n_days, n_npis] npi_term; // each NPI's change in log R
   if (has_regional_effects) alpha_region += own_effect .* rep_matrix(varies, n_regions);
-  for (c in 1 : (has_npi_term * n_regions)) {
-    npi_term[c] = -active[c] .* rep_matrix(alpha_region[c], n_days);
-  }
+  if (has_npi_term) npi_term = times_regional(active_design, -alpha_region);
   log_r -= npi_effects(active, alpha_region);
 }
 model {

@@ -20,11 +20,11 @@ transformed data {
 
   array[n_regions] matrix[n_days, n_npis] blur = spread_out(active, -blur_days, blur_days);
   array[n_regions] matrix[n_fitted_days, n_npis] fitted_blur = spread_out(fitted_active, -blur_days, blur_days);
-  array[n_regions] matrix[n_days, n_npis] blurred_shape = less_level(
-    blur, active, settled_mean(fitted_blur, fitted_active, settled), varies);
-  array[n_regions] matrix[n_days, n_npis] slow_shape = less_level(
+  matrix[n_regions * n_days, n_npis] blurred_design = by_region_day(less_level(
+    blur, active, settled_mean(fitted_blur, fitted_active, settled), varies));
+  matrix[n_regions * n_days, n_npis] slow_design = by_region_day(less_level(
     spread_out(active, 0, slow_days), active,
-    settled_mean(spread_out(fitted_active, 0, slow_days), fitted_active, settled), varies);
+    settled_mean(spread_out(fitted_active, 0, slow_days), fitted_active, settled), varies));
   row_vector[n_uptakes] shown_sharp = fmin(fmax(uptake_day + 1, 0), 1);
   row_vector[n_uptakes] shown_blurred = fmin(fmax((uptake_day + blur_days + 1) / (2 * blur_days + 1), 0), 1);
   row_vector[n_uptakes] shown_slow = fmin(fmax((uptake_day + 1) / (slow_days + 1), 0), 1);
@@ -36,9 +36,10 @@ parameters {
 }
 transformed parameters {
   if (has_phase_in) {
-    log_r -= npi_effects(blurred_shape, blurred) + npi_effects(slow_shape, slow);
-    for (c in 1 : (has_npi_term * n_regions)) {
-      npi_term[c] -= blurred_shape[c] .* rep_matrix(blurred', n_days) + slow_shape[c] .* rep_matrix(slow', n_days);
+    log_r -= to_matrix(blurred_design * blurred + slow_design * slow, n_regions, n_days);
+    if (has_npi_term) {
+      npi_term -= blurred_design .* rep_matrix(blurred', n_regions * n_days)
+                  + slow_design .* rep_matrix(slow', n_regions * n_days);
     }
   }
 }

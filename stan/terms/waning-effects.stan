@@ -14,8 +14,8 @@ transformed data {
 
   row_vector[n_npis] mean_wear = settled_mean(worn_out(fitted_active, fitted_days_active, waning_days),
                                               fitted_active, settled);
-  array[n_regions] matrix[n_days, n_npis] wear = less_level(worn_out(active, days_active, waning_days),
-                                                            active, mean_wear, varies);
+  matrix[n_regions * n_days, n_npis] wear_design = by_region_day(less_level(
+    worn_out(active, days_active, waning_days), active, mean_wear, varies));
 }
 parameters {
   vector[has_waning_effects] shared_loss; //: nuisance = true
@@ -24,10 +24,8 @@ parameters {
 }
 transformed parameters {
   if (has_waning_effects) {
-    log_r += npi_effects(wear, loss);
-    for (c in 1 : (has_npi_term * n_regions)) {
-      npi_term[c] += wear[c] .* rep_matrix(loss', n_days);
-    }
+    log_r += to_matrix(wear_design * loss, n_regions, n_days);
+    if (has_npi_term) npi_term += wear_design .* rep_matrix(loss', n_regions * n_days);
   }
 }
 model {

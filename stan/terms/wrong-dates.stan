@@ -33,6 +33,7 @@ transformed data {
     matrix[n_days, n_npis] others = (rep_matrix(held * is_measure', n_npis) - held) / fmax(sum(is_measure) - 1, 1);
     towards_others[c] = (sum(is_measure) > 1) * diag_post_multiply(near .* (others - own), is_measure);
   }
+  matrix[n_regions * n_days, n_npis] borrowing_design = by_region_day(towards_others);
 }
 parameters {
   vector<lower=0>[has_wrong_dates] misdating; //: nuisance = true, start = 0.8, power = 0.5
@@ -44,7 +45,7 @@ transformed parameters {
   matrix[n_regions, n_days] wrong_dates_term = rep_matrix(0, n_regions, n_days);
   if (has_wrong_dates) {
     step_variance += to_matrix(near_switch * square(misdating[1] * alpha), n_series, n_nodes - 1);
-    wrong_dates_term = npi_effects(towards_others, -varies' .* borrowed);
+    wrong_dates_term = to_matrix(borrowing_design * (-varies' .* borrowed), n_regions, n_days);
     log_r += wrong_dates_term;
   }
 }

@@ -22,15 +22,13 @@ parameters {
   matrix[n_series, has_yearly_background * n_outcomes] own_baseline;
 }
 transformed parameters {
-  array[has_background_counts * n_outcomes] matrix[n_series, n_days] background_counts;
+  matrix[has_background_counts * n_rows, n_days] background_counts;
   if (has_yearly_background) {
     vector[n_rows] ratio = baseline_ratio[row_outcome] .* exp(own_baseline_sd * to_vector(own_baseline));
     matrix[n_rows, n_weeks] weekly = rep_matrix(ratio, n_weeks) .* weekly_baseline;
     expected += count_weeks .* to_vector(weekly)[count_week_at];
     due += weekly;
-    for (o in 1 : (has_background_counts * n_outcomes)) {
-      background_counts[o] = weekly[(n_series * (o - 1) + 1) : (n_series * o), day_week] / 7;
-    }
+    if (has_background_counts) background_counts = weekly[ : , day_week] / 7;
   }
 }
 model {

@@ -62,7 +62,7 @@ class Evidence:
         """The posterior mean of each count's expectation, by outcome, region and day."""
         draws = min(FITTED_DRAWS, self.daily.sizes["sample"])
         try:
-            expected = replay(self.tree, draws=draws)["expected"].values
+            expected = replay(self.tree, draws=draws, declared=False)["expected"].values
         except NpistanError as error:
             raise NotApplicableError(f"The model cannot be run forward: {error}") from error
         return over_spans(expected.mean(axis=0), self.panel.span)
