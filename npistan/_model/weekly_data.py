@@ -66,7 +66,7 @@ def _odd_counts(
 
 
 def _lower_bounds(setup: Setup, grid: Grid, row_dispersion: np.ndarray) -> dict[str, Any]:
-    """Those up to a series' last count. After it nothing is sampled, so they could say nothing."""
+    """Those within a series' weeks. Beyond them nothing is sampled, so they could say nothing."""
     panel = setup.rows
     bounds = np.zeros(panel.counts.shape)
     if setup.study.options.lower_bounds:
@@ -75,9 +75,9 @@ def _lower_bounds(setup: Setup, grid: Grid, row_dispersion: np.ndarray) -> dict[
             bounds *= panel.dataset["in_epidemic"].values > 0
     outcome, region, date = np.nonzero((bounds > 0) & grid.centred)
     span, series = panel.span[outcome, region, date], grid.series_of[outcome, region]
-    week = ((date - grid.offset[region] - span // 2) // 7).clip(0)
+    week = (date - grid.offset[region] - span // 2) // 7
     last = np.where(np.isnan(panel.counts), -1, np.arange(len(panel.dates))).max(axis=(0, 2))
-    kept, row = date <= last[region], outcome * grid.n_series + series
+    kept, row = (week >= 0) & (date <= last[region]), outcome * grid.n_series + series
     return {
         "n_bounds": int(kept.sum()),
         "lower_bound": bounds[outcome, region, date][kept],

@@ -43,7 +43,8 @@ class Options(Settings):
         The NPIs that act on imported infections, and not on R.
     lower_bounds
         By outcome: a column of the data that is 1 on the days when its counts are at capacity.
-        Those counts are then lower bounds.
+        Those counts are then lower bounds. Any after a region's last other count are left out, and
+        with seasons so are those before an epidemic's first.
     terms
         By term of the model, such as ``season``: whether it is on. By default those are on whose
         data are present.

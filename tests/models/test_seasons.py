@@ -240,3 +240,12 @@ def test_counts_at_capacity_are_no_bounds_outside_an_epidemic():
     used = stan_data(model.setup, model.grid)["lower_bound"]
     assert len(used) > 0
     assert set(used) <= set(given[given > 0])
+
+
+def test_a_bound_before_an_epidemics_first_count_is_not_put_on_a_later_week():
+    days = pd.DataFrame({"date": pd.date_range("2014-08-04", TWO_WINTERS)})
+    side = simulate("seasons", 1)["side"].merge(days, how="cross")
+    side["full"] = side["date"].dt.month.isin([8, 9, 10, 11, 12, 2]).astype(int)
+    model = prepared(flu(world("seasons", side=side), options={"lower_bounds": {"cases": "full"}}))
+    cells = list(stan_data(model.setup, model.grid)["bound_week_at"])
+    assert 0 < len(cells) == len(set(cells))
