@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from npistan._engine.preconditioning.framed import carried_coordinates
-from npistan._engine.preconditioning.placement import MAX_MISFIT, precondition, usual_gradients
+from npistan._engine.preconditioning.placement import precondition, usual_gradients
 from npistan._engine.preconditioning.preconditioner import Preconditioner
 from npistan._engine.preconditioning.stiffness import evened, slowed
 from npistan._engine.preconditioning.structure import Hints, Structure
@@ -17,7 +17,7 @@ from npistan._engine.sampling.states import ChainStates
 from npistan._engine.stan.density import Density, Values
 from npistan._engine.stan.progress import counting, showing
 from npistan._engine.stan.protocol import Draws, Progress, Request, Settings
-from npistan._engine.tolerances import FAR, MAX_ROUNDS, N_PROBES, OFF_CENTRE
+from npistan._engine.tolerances import FAR, MAX_RATIO, MAX_ROUNDS, N_PROBES, OFF_CENTRE
 
 WARMUP = 50
 PILOT_SHARE = 0.4  # of that: draws that show whether the map is centred
@@ -141,8 +141,10 @@ class Chains:
             starts = np.linspace(len(draws) - 1, 0, n_chains, endpoint=False).astype(int)
             states.move(refitted or before, draws[starts])
             # Hyperparameters that are each in place can be far off in a sum that the data pin.
-            gain = before.misfit(draws) - states.transport.misfit(draws) if is_long else 0
-            if not refitted or (distance < FAR and gain < MAX_MISFIT and attempt >= min_attempt):
+            has_moved = is_long and before.misfit(draws) > MAX_RATIO * states.transport.misfit(
+                draws
+            )
+            if not refitted or (distance < FAR and not has_moved and attempt >= min_attempt):
                 break
         self._adapt(adapting if pilot >= N_PROBES else warmup, 1)
 
