@@ -13,18 +13,18 @@ real frame_bend(real z, real width, real depth) {
 /**
  * The hyperparameters' change after bending, and then its log Jacobian.
  *
- * @param curve For each kink: z at the centre, the bend's width and its depth
+ * @param start, width, depth For each kink: z at the centre, and the shape of its bend
  * @param follow By hyperparameter and kink: how far it moves with the bend
  */
-vector frame_round_kinks(vector change, data array[] int at, data matrix curve,
-                         data matrix follow) {
+vector frame_round_kinks(vector change, data array[] int at, data vector start,
+                         data vector width, data vector depth, data matrix follow) {
   vector[rows(change)] x = change;
   real log_slope = 0;
   for (j in 1 : size(at)) {
-    real z = curve[j, 1] + x[at[j]];
-    x += col(follow, j) * (frame_bend(z, curve[j, 2], curve[j, 3])
-                           - frame_bend(curve[j, 1], curve[j, 2], curve[j, 3]));
-    log_slope += log1m(curve[j, 3] * exp(-abs(z) / curve[j, 2]));
+    real z = start[j] + x[at[j]];
+    x += col(follow, j) * (frame_bend(z, width[j], depth[j])
+                           - frame_bend(start[j], width[j], depth[j]));
+    log_slope += log1m(depth[j] * exp(-abs(z) / width[j]));
   }
   return append_row(x, log_slope);
 }

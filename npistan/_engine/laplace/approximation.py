@@ -15,7 +15,6 @@ from npistan._engine.laplace import marginal
 from npistan._engine.laplace.gibbs import with_kinks
 from npistan._engine.preconditioning.placement import AtMarginalMode, precondition, usual_gradients
 from npistan._engine.preconditioning.structure import Hints
-from npistan._engine.preconditioning.transport import Transport
 from npistan._engine.sampling.chains import Chains
 from npistan._engine.stan.density import Density, Values
 from npistan._engine.stan.progress import counting
@@ -130,12 +129,11 @@ class Approximation:
         probed = transport.with_tails(tail).hyper(self._rng.normal(size=(k, n_probes)))
         probed[tail > 0] = probed[tail > 0].clip(marginal.DEEPEST)
         probes = marginal.probe(self._own.gradient, transport, probed, self._rng)
-        fitted = marginal.Marginal.of(probes, transport, self._own.jump, tail)
+        data, unexplained = marginal.fitted(probes, transport, self._own.jump, tail)
 
-        hints = Hints.of(centre)
-        hints = replace(hints, power=self._hints.power[self._hyper], tail=fitted.data["tail"])
+        hints = replace(Hints.of(centre), power=self._hints.power[self._hyper], tail=data["tail"])
         sampler = SimpleNamespace(**SMALL_SAMPLER, seed=int(self._rng.integers(2**31)))
-        small = Chains(Density(marginal.PROGRAM, fitted.data), hints, sampler, 1, quiet=True)
+        small = Chains(Density(marginal.PROGRAM, data), hints, sampler, 1, quiet=True)
         self._sample = lambda n: (small.draw(THINNING * n)[0][0, ::THINNING] - centre).T
         self._latent, power = transport.given_hyper(), transport.power
 
@@ -143,7 +141,7 @@ class Approximation:
         sd = np.maximum(before.std(axis=1), after.std(axis=1))
         shift = np.abs(after.mean(axis=1) - before.mean(axis=1)) / sd
         mean = centre + np.log1p(after.mean(axis=1)) / power
-        return fitted.unexplained, shift, sd / before.std(axis=1), mean
+        return unexplained, shift, sd / before.std(axis=1), mean
 
     def _normal(self, own: AtMarginalMode) -> None:
         """A mode is not the mean, so the map takes any Newton step that matters.
@@ -166,16 +164,12 @@ class Approximation:
         """
         (gradient, transport), rng, k = own.without_kinks(), self._rng, len(own.jump)
 
-        def drawn(source: Transport, white: np.ndarray, shift: np.ndarray) -> np.ndarray:
-            changes = source.hyper(white) + shift[:, None]
-            return with_kinks(changes, transport.centre, shift, source.root, own.jump, rng)
-
         half = rng.normal(size=(k, 4 * N_PROBES))
-        probed = drawn(transport, np.hstack([half, -half]), np.zeros(k))
+        probed = with_kinks(transport, np.hstack([half, -half]), np.zeros(k), own.jump, rng)
         step, root = marginal.normal(marginal.probe(gradient, transport, probed, rng), transport)
         wide, sd = replace(transport, root=root), np.linalg.norm(root, axis=1)
         wide = wide.with_bends_fitted(0 * own.jump).with_tails(self._hints.tail[self._hyper])
         shift = DAMPING * step / np.abs(step / sd).max(initial=1)
-        self._sample = lambda n: drawn(wide, rng.normal(size=(k, n)), shift)
+        self._sample = lambda n: with_kinks(wide, rng.normal(size=(k, n)), shift, own.jump, rng)
         self._latent = transport.given_hyper()
         return step, sd

@@ -5,29 +5,25 @@ from numpy.random import Generator
 
 from npistan._engine.preconditioning.factor import positive
 from npistan._engine.preconditioning.kinks import hyperbola
+from npistan._engine.preconditioning.transport import Transport
 from npistan._engine.tolerances import RELATIVE_ERROR
 
 SWEEPS = 200  # enough to cross the ridge between two NPIs that always come together
 
 
 def with_kinks(
-    changes: np.ndarray,
-    centre: np.ndarray,
-    mean: np.ndarray,
-    root: np.ndarray,
-    jump: np.ndarray,
-    rng: Generator,
+    transport: Transport, white: np.ndarray, shift: np.ndarray, jump: np.ndarray, rng: Generator
 ) -> np.ndarray:
-    """From changes that are drawn from a normal with this mean and root, and smoothed priors.
+    """The hyperparameters' changes under a shifted map, in which normals stand for those priors.
 
-    Those priors are divided out, as the normals that match them at the centre. Each column starts a
-    Gibbs sampler of its own, so the draws stay independent. The other coordinates follow.
+    These are divided out, and each column starts a Gibbs sampler of its own, so the draws stay
+    independent. The other coordinates follow.
     """
-    at = np.flatnonzero(jump)
-    along, centre, x = root @ root[at].T, centre[at], centre[at, None] + changes[at]
+    at, changes = np.flatnonzero(jump), transport.hyper(white) + shift[:, None]
+    along, centre = transport.root @ transport.root[at].T, transport.centre[at]
     whole, (_, slope, curvature) = np.linalg.inv(along[at]), hyperbola(centre, jump[at])
     precision = positive(whole - np.diag(curvature), RELATIVE_ERROR)  # data may say nothing
-    linear = precision @ centre + whole @ mean[at] + slope
+    linear, x = precision @ centre + whole @ shift[at] + slope, centre[:, None] + changes[at]
     for _ in range(SWEEPS):
         for i, row in enumerate(precision):
             given = linear[i] - row @ x + row[i] * x[i]

@@ -5,8 +5,7 @@ coordinate q: multiples of q, q**2, exp(q) and exp(2 q), and any kink. Those are
 normal, lognormal, gamma, Laplace or bounded normal prior, so none is taken for a normal.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,16 +46,15 @@ model {
 )
 
 
-@dataclass(frozen=True)
-class Probes:
-    """The gradient in the hyperparameters, twice at each of many changes from the centre.
+class Probes(NamedTuple):
+    """The gradient in the hyperparameters at many changes from the centre, one in each column.
 
-    The blocks follow, and are drawn afresh each time. Arrays have a column for each change.
+    The blocks follow, and are drawn twice: ``mean`` is over the two, and ``noise`` is that of one.
     """
 
     changes: np.ndarray
-    first: np.ndarray
-    second: np.ndarray
+    mean: np.ndarray
+    noise: np.ndarray
 
 
 def probe(
@@ -68,22 +66,21 @@ def probe(
     slopes = []
     for part in np.array_split(both, -(-n // N_PROBES), axis=1):
         white = np.vstack([part, rng.normal(size=(size - k, part.shape[1]))])
-        values, own = zip(*map(gradient, transport.points(white).T), strict=True)
-        found = transport.white_gradient(np.transpose(own), white)[0]
-        slopes.append(np.where(np.isfinite(values), found[:k], np.nan))
+        slopes.append(transport.evaluated(gradient, white)[0][:k])
     first, second = np.hsplit(np.hstack(slopes), 2)
     good = np.isfinite(first + second).all(axis=0)
     if good.mean() < 0.75:
         raise ArithmeticError("the log density is not finite over much of the posterior")
-    return Probes(changes[:, good], first[:, good], second[:, good])
+    first, second = first[:, good], second[:, good]
+    return Probes(changes[:, good], (first + second) / 2, (first - second) / np.sqrt(2))
 
 
 def normal(probes: Probes, transport: Transport) -> tuple[np.ndarray, np.ndarray]:
     """The Newton step from a map's centre to the marginal's mean, and a root of its covariance."""
     root = transport.root
-    missed = root.T @ (probes.first + probes.second) / 2 + np.linalg.solve(root, probes.changes)
+    missed = root.T @ probes.mean + np.linalg.solve(root, probes.changes)
     kept = _is_tame(missed)
-    missing = missing_information((probes.first - probes.second)[:, kept] / np.sqrt(2), root)
+    missing = missing_information(probes.noise[:, kept], root)
     widening = inverse_root(np.eye(len(root)) - root.T @ missing @ root, MIN_PRECISION)
     return root @ missed[:, kept].mean(axis=1), root @ widening
 
@@ -94,29 +91,22 @@ def _is_tame(errors: np.ndarray) -> np.ndarray:
     return squares <= max(np.quantile(squares, 1 - MAX_OUTLIERS), OUTLIER * np.median(squares))
 
 
-@dataclass(frozen=True)
-class Marginal:
-    """``data`` is for ``PROGRAM``."""
+def fitted(
+    probes: Probes, transport: Transport, jump: np.ndarray, tail: np.ndarray
+) -> tuple[dict[str, Any], np.ndarray]:
+    """The data of PROGRAM; and by coordinate, the rms gradient left unexplained, times its sd.
 
-    data: dict[str, Any]
-    # By coordinate: the rms gradient that the fit leaves unexplained along it, times its sd. That
-    # is 0 if the blocks are normal and follow exactly, and the marginal has the assumed form.
-    unexplained: np.ndarray
-
-    @classmethod
-    def of(
-        cls, probes: Probes, transport: Transport, jump: np.ndarray, tail: np.ndarray
-    ) -> "Marginal":
-        kept = _is_tame(_least_squares(probes, transport, jump, tail)[1])
-        x = probes.changes[:, kept]
-        tame = Probes(x, probes.first[:, kept], probes.second[:, kept])
-        data, errors = _least_squares(tame, transport, jump, tail)
-        middle, ends = np.median(x, axis=1), np.array([x.min(axis=1), x.max(axis=1)])
-        lower, upper = ends + (ends - middle) / 2  # the fit is trusted half as far again
-        is_open = (tail > 0) & (ends[0] < DEEPEST / 2)  # the draws have been down its tail
-        data |= {"lower_end": lower, "upper_end": upper, "wall": 2 / x.var(axis=1)}
-        data |= {"tail": tail * is_open, "is_walled": 1.0 - is_open}
-        return cls(data, np.sqrt((errors**2).mean(axis=1)))
+    That is 0 if the blocks are normal and follow exactly, and the marginal has the assumed form.
+    """
+    kept = _is_tame(_least_squares(probes, transport, jump, tail)[1])
+    tame, x = Probes(*(own[:, kept] for own in probes)), probes.changes[:, kept]
+    data, errors = _least_squares(tame, transport, jump, tail)
+    middle, ends = np.median(x, axis=1), np.array([x.min(axis=1), x.max(axis=1)])
+    lower, upper = ends + (ends - middle) / 2  # the fit is trusted half as far again
+    is_open = (tail > 0) & (ends[0] < DEEPEST / 2)  # the draws have been down its tail
+    data |= {"lower_end": lower, "upper_end": upper, "wall": 2 / x.var(axis=1)}
+    data |= {"tail": tail * is_open, "is_walled": 1.0 - is_open}
+    return data, np.sqrt((errors**2).mean(axis=1))
 
 
 def _least_squares(
@@ -128,8 +118,7 @@ def _least_squares(
     followed, stretch = np.expm1(power * x) / power, np.exp(power * x)
     covariance = np.atleast_2d(np.cov(followed))
     known = tail[:, None] - jump[:, None] / 2 * np.sign(centre[:, None] + x)
-    slope = ((probes.first + probes.second) / 2 - known) / stretch
-    noise = (probes.first - probes.second) / stretch / np.sqrt(2)
+    slope, noise = (probes.mean - known) / stretch, probes.noise / stretch
 
     rate = MAX_EXPONENT / x.max(axis=1, keepdims=True).clip(MAX_EXPONENT)
     slopes = [np.ones_like(x), 2 * x, rate * np.exp(rate * x), 2 * rate * np.exp(2 * rate * x)]

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from npistan._engine.preconditioning.steps import Step
 from npistan._engine.preconditioning.structure import Hints
 from npistan._engine.preconditioning.transport import Transport
 from npistan._engine.stan.bounds import Bounds
@@ -25,9 +24,7 @@ from npistan._system import shipped
 FLOOR = -25.0
 
 DATA = """
-int frame_size, frame_n_hyper, frame_n_blocks, frame_n_steps, frame_n_weights, frame_n_inputs;
-int frame_n_all, frame_n_bounded, frame_n_open, frame_n_kinks, frame_n_spare;
-int frame_n_axes, frame_n_pooled, frame_n_shared, frame_shared_scale;
+int frame_n_open, frame_n_spare, frame_shared_scale;
 matrix[frame_n_hyper, frame_n_shared] frame_shared_axes;
 matrix[frame_n_shared, frame_n_hyper] frame_shared_along;
 vector[frame_n_shared] frame_shared_share, frame_shared_mean;
@@ -36,12 +33,12 @@ array[frame_n_pooled] int frame_pooled_at, frame_pooled_scale;
 vector[frame_n_pooled] frame_pooled_knee, frame_pooled_level;
 vector[frame_n_pooled] frame_pooled_curve, frame_pooled_origin;
 matrix[frame_n_pooled, frame_n_hyper] frame_pooled_slope;
-matrix[frame_n_blocks + 1, frame_n_hyper] frame_slopes;
-vector[frame_n_blocks + 1] frame_log_spread;
+matrix[frame_n_spreads, frame_n_hyper] frame_slopes;
+vector[frame_n_spreads] frame_log_spread;
 matrix[frame_n_hyper, frame_n_hyper] frame_root;
 vector[frame_n_hyper] frame_log_slope, frame_power, frame_tail, frame_tail_rate;
 array[frame_n_kinks] int frame_kink_at;
-matrix[frame_n_kinks, 3] frame_kink_curve;
+vector[frame_n_kinks] frame_kink_start, frame_kink_width, frame_kink_depth;
 matrix[frame_n_hyper, frame_n_kinks] frame_kink_follow;
 array[frame_n_axes] int frame_axis_at, frame_axis_scale;
 vector[frame_n_axes] frame_axis_share, frame_axis_mean;
@@ -66,8 +63,8 @@ if (frame_n_shared > 0) {
        + frame_shared_mean .* (frame_gain - 1 - 2 * frame_t * frame_shared_share));
   target += sum(log(frame_gain)) / 2;
 }
-vector[frame_n_hyper + 1] frame_bent
-  = frame_round_kinks(frame_turned, frame_kink_at, frame_kink_curve, frame_kink_follow);
+vector[frame_n_hyper + 1] frame_bent = frame_round_kinks(frame_turned, frame_kink_at,
+  frame_kink_start, frame_kink_width, frame_kink_depth, frame_kink_follow);
 frame_turned = head(frame_bent, frame_n_hyper);
 vector[frame_n_hyper] frame_squeeze = frame_tail .* exp(-frame_tail_rate .* frame_turned);
 vector[frame_n_hyper] frame_hyper = frame_turned + frame_tail - frame_squeeze;
@@ -147,7 +144,7 @@ def framed_program(program: Program) -> Program:
     functions = (shipped("stan") / "functions/frame.stan").read_text(encoding="utf-8")
     parts = {
         "functions": blocks.get("functions", "") + functions,
-        "data": blocks.get("data", "") + DATA,
+        "data": f"{blocks.get('data', '')}\nint {', '.join(_sizes())};{DATA}",
         "transformed data": "\n".join([blocks.get("transformed data", ""), *(a for a, _ in lines)]),
         "parameters": "vector[frame_size] frame_raw;" + "".join(f"\n{o.text};" for o in others),
         "model": f"{UNPACK}{local}\n{blocks.get('model', '')}",
@@ -176,48 +173,38 @@ def frame_data(density: Density, transport: Transport, hints: Hints) -> dict[str
     centre, at = centre[carried], at[carried]
     bounds, tail = carried_bounds(density), hints.tail[carried]
     bounded = np.r_[np.flatnonzero(bounds.is_open), np.flatnonzero(bounds.is_closed)]
-    data: dict[str, Any] = {"bounded": at[bounded], "free_centre": centre[bounded]}
-    data |= {"n_bounded": len(bounded), "n_open": bounds.is_open.sum(), "n_spare": 1 + len(bounded)}
+    data = _map_data(transport) | {"bounded": at[bounded], "free_centre": centre[bounded]}
+    data |= {"n_open": bounds.is_open.sum(), "n_spare": 1 + len(bounded)}
     data |= {"start": bounds.start[bounded], "width": bounds.width[bounded]}
     data |= {"floor": np.where(tail > 0, FLOOR, -1e300)[bounded], "floor_slope": tail[bounded] - 1}
     centre[bounded], at[bounded] = 0, zero + 1 + np.arange(len(bounded))
-    data |= {"size": len(order), "n_all": carried.sum(), "centre": centre, "at": at}
-    data |= _hyper_data(transport) | _latent_data(transport) | _step_data(transport.steps)
-    return {f"frame_{name}": value for name, value in data.items()}
+    data = {f"frame_{name}": own for name, own in (data | {"centre": centre, "at": at}).items()}
+    return data | {size: data[name].shape[axis] for size, (name, axis) in _sizes().items()}
 
 
-def _hyper_data(transport: Transport) -> dict[str, Any]:
-    kinks, shared = transport.kinks, transport.shared
-    data = {name: getattr(transport, name) for name in ("root", "tail", "tail_rate", "power")}
-    data |= {"n_hyper": len(transport.root), "n_kinks": len(kinks.at), "kink_at": kinks.at + 1}
-    data |= {
-        "kink_curve": np.c_[kinks.start, kinks.width, kinks.depth],
-        "kink_follow": kinks.follow,
-    }
-    data |= {"n_shared": len(shared.along), "shared_scale": shared.scale + 1}
-    data |= {"shared_axes": shared.axes, "shared_along": shared.along}
-    return data | {"shared_share": shared.own.share, "shared_mean": shared.own.mean}
+def _sizes() -> dict[str, tuple[str, int]]:
+    """For each size in DATA: an array that has it, and on which axis."""
+    declared = Program(f"data {{{DATA}}}").declared("data").values()
+    return {s: (d.name, i) for d in declared for i, s in enumerate(d.sizes) if s.isidentifier()}
 
 
-def _latent_data(transport: Transport) -> dict[str, Any]:
+def _map_data(transport: Transport) -> dict[str, Any]:
+    """Stan counts from 1, and has the pooled coordinates as changes from the centre."""
     slopes, centre, k = transport.slopes, transport.centre, len(transport.root)
-    data: dict[str, Any] = {"n_blocks": len(slopes), "block": transport.block_of + 1}
-    data |= {"slopes": np.r_[slopes, np.zeros((1, k))], "log_slope": transport.block_sizes @ slopes}
-    data |= {"log_spread": np.r_[transport.log_spread, 0], "scaling": transport.scaling}
-    own = transport.pooling
+    own, shared, steps = transport.pooling, transport.shared, transport.steps
     own = replace(own, knee=own.knee - centre[own.scale], level=own.level - centre[own.at])
     own = replace(own, origin=own.origin - own.slope @ centre[:k])
-    for kind, part in ("axis", transport.funnels), ("pooled", own):
+    data = {n: getattr(transport, n) for n in ("root", "tail", "tail_rate", "power", "scaling")}
+    for kind, part in ("kink", transport.kinks), ("axis", transport.funnels), ("pooled", own):
         data |= {f"{kind}_{n}": v + (n in ("at", "scale")) for n, v in vars(part).items()}
-    data |= {"n_axes": len(transport.funnels.at), "n_pooled": len(own.at)}
-    return data | {"least": RELATIVE_ERROR}
-
-
-def _step_data(steps: list[Step]) -> dict[str, Any]:
     shape = np.array([(s.rows.start + 1, *s.weights.shape) for s in steps], int).reshape(-1, 3)
     sizes = np.c_[shape[:, 1] * shape[:, 2], shape[:, 2]]
-    data = {"n_steps": len(steps), "n_weights": sizes[:, 0].sum(), "n_inputs": sizes[:, 1].sum()}
+    data |= {"shared_axes": shared.axes, "shared_along": shared.along, "least": RELATIVE_ERROR}
+    data |= {"shared_share": shared.own.share, "shared_mean": shared.own.mean}
+    data |= {"shared_scale": shared.scale + 1, "block": transport.block_of + 1}
+    data |= {"slopes": np.r_[slopes, np.zeros((1, k))], "log_slope": transport.block_sizes @ slopes}
     return data | {
+        "log_spread": np.r_[transport.log_spread, 0],
         "shape": np.c_[shape, sizes.cumsum(axis=0) - sizes + 1],
         "weights": np.concatenate([[], *(s.weights.ravel("F") for s in steps)]),
         "inputs": np.concatenate([[], *(s.inputs + 1 for s in steps)]).astype(int),

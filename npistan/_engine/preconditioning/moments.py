@@ -46,9 +46,8 @@ def moments(
     weights = {1: 0.25 / reach**2, -1: 0.25 / reach**2, 0: (1 - 1 / reach**2) / 2}
     for a, b in itertools.product((1, -1), filter(weights.__getitem__, weights)):
         white = reach * np.r_[a * design, b * rest]
-        values, slopes = zip(*map(gradient, transport.points(white).T), strict=True)
-        both = weights[b] * np.concatenate(transport.white_gradient(np.transpose(slopes), white))
-        good &= np.isfinite(values) & np.isfinite(both).all(axis=0)
+        both = weights[b] * np.concatenate(transport.evaluated(gradient, white))
+        good &= np.isfinite(both).all(axis=0)
         even, odd = even + both, odd + a / reach * both
     if good.mean() < 0.5:
         return None

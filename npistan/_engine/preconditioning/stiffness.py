@@ -19,7 +19,7 @@ def hyper_precision(gradient: Gradient, transport: Transport, draws: np.ndarray)
     k, chosen = len(transport.root), np.linspace(0, len(draws) - 1, MAX_ROUNDS).astype(int)
     mean, offsets = np.zeros((k, k)), FINITE_STEP * np.eye(len(transport.centre), k + 1, 1)
     for white in transport.whiten(draws[chosen].T).T:
-        slopes = _white_slope(gradient, transport, white[:, None] + offsets)[:k]
+        slopes = transport.evaluated(gradient, white[:, None] + offsets)[0][:k]
         mean += (slopes[:, :1] - slopes[:, 1:]) / (FINITE_STEP * len(chosen))
     if not np.isfinite(mean).all():
         raise ArithmeticError("its curvature is not finite")
@@ -36,7 +36,7 @@ def evened(
     Only a clear excess is corrected. Raises ArithmeticError if the map is beyond such help.
     """
     white = transport.whiten(draws.T)
-    frequency = np.sqrt((_white_slope(gradient, transport, white) ** 2).mean(axis=1))
+    frequency = np.sqrt((transport.evaluated(gradient, white)[0] ** 2).mean(axis=1))
     factor = (MAX_RATIO * scaling / frequency).clip(1 / MAX_RESCALING, 1)
     if not np.median(white**2) + ((factor * frequency) ** 2).mean() < MAX_RESCALING**2:
         raise ArithmeticError("the map does not suit the draws")
@@ -53,19 +53,14 @@ def slowed(
     if not len(draws):
         return transport
     white = transport.whiten(draws.T)
-    base, scaling = _white_slope(gradient, transport, white), np.ones((len(white), 1))
+    base, scaling = transport.evaluated(gradient, white)[0], np.ones((len(white), 1))
     direction = rng.normal(size=white.shape)
     for _ in range(MAX_ROUNDS):
         for _ in range(MAX_ROUNDS):
             direction /= np.linalg.norm(direction, axis=0)
-            moved = _white_slope(gradient, transport, white + FINITE_STEP * scaling * direction)
+            moved = transport.evaluated(gradient, white + FINITE_STEP * scaling * direction)[0]
             direction = scaling * (base - moved) / FINITE_STEP
         kept = np.fmin(frequency / np.linalg.norm(direction, axis=0) ** 0.5, 1)
         factors = kept ** np.nan_to_num(np.abs(direction) / np.abs(direction).max(axis=0))
         scaling = (scaling * factors.min(axis=1, keepdims=True)).clip(1 / MAX_RESCALING)
     return transport.scaled(scaling[:, 0])
-
-
-def _white_slope(gradient: Gradient, transport: Transport, white: np.ndarray) -> np.ndarray:
-    slopes = [gradient(x)[1] for x in transport.before_pooling(white).T]
-    return transport.white_gradient(np.transpose(slopes), white)[0]

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from npistan._engine.preconditioning.funnels import Funnels, SharedFunnel
+from npistan._engine.preconditioning.hessian import Gradient
 from npistan._engine.preconditioning.kinks import Kinks
 from npistan._engine.preconditioning.pooling import Pooling
 from npistan._engine.preconditioning.steps import Step
@@ -197,6 +198,12 @@ class Transport:
         own = self.shared.gradient_before(self.kinks.gradient_before(own, z), turned)
         x[:k] = self.root.T @ own
         return x, by_spread
+
+    def evaluated(self, gradient: Gradient, white: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """``white_gradient`` of a density before pooling; NaN at points where that is 0."""
+        values, slopes = zip(*map(gradient, self.before_pooling(white).T), strict=True)
+        known = np.where(np.isfinite(values), np.transpose(slopes), np.nan)
+        return self.white_gradient(known, white)
 
     def by_block(self, values: np.ndarray) -> np.ndarray:
         sums = [values[at].sum(axis=0) for at in self.structure.blocks]

@@ -132,19 +132,16 @@ class Chains:
             points = states.points(result.values)[..., transport.structure.order]
             draws, before = np.concatenate(points[:, -2 * pilot :]), states.transport
             distance = before.distance(draws, self._scaling)
-            is_centred = distance < OFF_CENTRE and (preconditioner.is_close or attempt > 0)
-            if (is_centred := is_centred and not is_long) and self._depth <= depth + 1:
+            is_known = preconditioner.is_close or (attempt > 0 and not is_long)
+            is_centred = distance < OFF_CENTRE and is_known
+            if is_centred and self._depth <= depth + 1:
                 return
-            refitted = (
-                None if is_centred else self._refitted(draws, _at_divergences(points, result))
-            )
+            new = None if is_centred else self._refitted(draws, _at_divergences(points, result))
             starts = np.linspace(len(draws) - 1, 0, n_chains, endpoint=False).astype(int)
-            states.move(refitted or before, draws[starts])
+            states.move(new or before, draws[starts])
             # Hyperparameters that are each in place can be far off in a sum that the data pin.
-            has_moved = is_long and before.misfit(draws) > MAX_RATIO * states.transport.misfit(
-                draws
-            )
-            if not refitted or (distance < FAR and not has_moved and attempt >= min_attempt):
+            was_off = new and is_long and before.misfit(draws) > MAX_RATIO * new.misfit(draws)
+            if not new or (distance < FAR and not was_off and attempt >= min_attempt):
                 break
         self._adapt(adapting if pilot >= N_PROBES else warmup, 1)
 
