@@ -14,6 +14,10 @@
  *
  * An epidemic's size is the mean of its recent infections, each weighted by the
  * offspring that it has still to come. That responds to a change in R at once.
+ *
+ * A region's groups keep in step by themselves, since they infect each other.
+ * So only the mean of their log sizes is steered, and the differences between
+ * their nodes are in proportion to those between their shifts.
  */
 
 /** The weights of the last infections, oldest first, in an epidemic's size. */
@@ -168,10 +172,14 @@ matrix steered_group_renewal(matrix past, matrix log_r, matrix nodes, vector w, 
       now = now .* unit;
     }
     if (centred) {
-      shift = gi / length * (shift - log(now)) - segment(rest, step, n);
+      vector[n] unshifted = gi / length * log(now) + segment(rest, step, n);
       if (depletes) {
-        shift -= log(share);
+        unshifted += log(share);
       }
+      if (mixes) {
+        unshifted = across_groups(rep_matrix(1.0 / rows(mixing), rows(mixing), rows(mixing)), unshifted);
+      }
+      shift = gi / length * shift - unshifted;
     } else if (rows(step_variance) > 0) {
       vector[n] spread = shift_variance(now, segment(step_variance, step, n), chance_variance);
       shift = sqrt(spread) .* shift - spread / 2;
