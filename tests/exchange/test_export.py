@@ -21,7 +21,7 @@ from tests.support import FILES, prepared, small_panel
 
 ROOT = Path(__file__).parents[2]
 COVID = {"model": "default", "disease": "covid-19"}
-STUDY = COVID | {"chains": 2, "draws": 150, "options": {"fixed_effects": {"masks": 0.1}}}
+STUDY = COVID | {"chains": 2, "draws": 500, "options": {"fixed_effects": {"masks": 0.1}}}
 WITHOUT_NPISTAN = (
     "import runpy, sys; sys.modules['npistan'] = None; del sys.argv[0]; "
     "runpy.run_path(sys.argv[0], run_name='__main__')"

@@ -253,7 +253,7 @@ def test_a_scenario_feeds_its_own_counts_back_into_behaviour(fit):
     tree = fit.tree.copy(deep=True)
     tree["posterior"]["response"].values[:] = 0.1
     tree["posterior"]["alpha"].values[:] = 0.3
-    for name in ("own_effect", "detection", "shared_uptake", "slow", "blurred"):  # act at once
+    for name in ("own_effect", "detection", "slow", "blurred", "loss", "borrowed"):  # in full
         tree["posterior"][name].values[:] = 0
     result = npistan.scenario(npistan.Fit(tree), remove="masks", forecast_days=20, draws=3)
     caution = (result.fitted - result.trajectories)["behaviour_term"]
