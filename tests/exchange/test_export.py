@@ -147,7 +147,7 @@ def rewritten(path, change):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda p: rewritten(p, lambda t: t[:-1]), "only 149 draws"),
+        (lambda p: rewritten(p, lambda t: t[:-1]), "only 499 draws"),
         (lambda p: rewritten(p, lambda t: t.drop(columns="r0.2")), "lacks the columns r0.2"),
         (lambda p: rewritten(p, lambda t: t.assign(lp__=2 * t["lp__"])), "not this export's"),
         (lambda p: p.write_text(p.read_text()[:-3000]), "cut short"),
