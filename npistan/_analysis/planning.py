@@ -74,7 +74,8 @@ def plan_analysis(study: Study, folder: Path | None, settings: dict[str, Any]) -
             if own is not rough:
                 fits.append((kinds.ASSUMPTION, Condition(name, own, unscored=True)))
     if is_approximate(rough) and not is_approximate(study):
-        compared = Condition("main fit, approximated", rough, unscored=True, compared=True)
+        long = rough.change(sampler={"min_ess": 2 * study.sampler.min_ess})  # so chance adds little
+        compared = Condition("main fit, approximated", long, unscored=True, compared=True)
         fits.append((kinds.APPROXIMATION, compared))
 
     more = [

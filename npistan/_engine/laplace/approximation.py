@@ -19,7 +19,15 @@ from npistan._engine.sampling.chains import Chains
 from npistan._engine.stan.density import Density, Values
 from npistan._engine.stan.progress import counting
 from npistan._engine.stan.protocol import Settings
-from npistan._engine.tolerances import DAMPING, MAX_RATIO, MAX_ROUNDS, N_PROBES, NEAR, OFF_CENTRE
+from npistan._engine.tolerances import (
+    DAMPING,
+    FAR,
+    MAX_RATIO,
+    MAX_ROUNDS,
+    N_PROBES,
+    NEAR,
+    OFF_CENTRE,
+)
 from npistan._errors import NpistanError
 
 MAX_ERROR = 0.5  # posterior standard deviations
@@ -152,7 +160,7 @@ class Approximation:
         for passes in range(1, MAX_ROUNDS + 1):
             step, sd = self._normal_pass(own)
             self.errors[self._hyper] = np.abs(step) / sd if own.is_found else np.inf
-            if not MAX_ERROR < self.error(self._judged) < OFF_CENTRE or passes == MAX_ROUNDS:
+            if not MAX_ERROR < self.error(self._judged) < FAR or passes == MAX_ROUNDS:
                 break
             step *= DAMPING / max(self.error(()) / OFF_CENTRE, 1)
             own.move_to(own.transport.centre[: len(step)] + step)
