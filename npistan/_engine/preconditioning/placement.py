@@ -139,7 +139,7 @@ class AtMarginalMode(Preconditioner):
 
     The map's full draws reach regions of high curvature that the posterior avoids, so their mean
     gradient is no guide. Pilot chains go on from the mode, and more than two get there no sooner.
-    Moments are matched for the scales alone. Drawing two factors of a product apart, such as an
+    Moments are not matched for locations. Drawing two factors of a product apart, such as an
     effect and its share that comes slowly, would overstate the curvature of both.
     """
 

@@ -89,6 +89,10 @@ class Structure:
             order, k, found[0], sequences, slice(end, None), pieces, processes, walks, shared
         )
 
+    @classmethod
+    def loose_only(cls, free: np.ndarray) -> "Structure":
+        return cls(np.flatnonzero(free), 0, {}, [], slice(None), [], [], [], [])
+
     @property
     def blocks(self) -> list[slice]:
         """The parts of the groups, then the sequences."""

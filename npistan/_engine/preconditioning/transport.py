@@ -91,7 +91,9 @@ class Transport:
     def given_hyper(self) -> "Transport":
         """The same blocks, with the hyperparameters' own changes as the first variables."""
         plain = Transport.identity(self.structure, self.centre)
-        return replace(self, **{n: getattr(plain, n) for n in ("root", "tail", "kinks", "shared")})
+        return replace(
+            self, root=plain.root, tail=plain.tail, kinks=plain.kinks, shared=plain.shared
+        )
 
     def following(self, change: np.ndarray) -> np.ndarray:
         """The displacement that one change of the hyperparameters brings about."""

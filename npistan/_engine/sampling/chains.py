@@ -1,8 +1,6 @@
 """Chains under a transport map: warmed up, and then drawn from for as long as the caller likes."""
 
 import logging
-from contextlib import nullcontext
-from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +13,7 @@ from npistan._engine.preconditioning.transport import Transport
 from npistan._engine.sampling import mass
 from npistan._engine.sampling.states import ChainStates
 from npistan._engine.stan.density import Density, Values
-from npistan._engine.stan.progress import counting, showing
+from npistan._engine.stan.progress import counting, showing, silent
 from npistan._engine.stan.protocol import Draws, Progress, Request, Settings
 from npistan._engine.tolerances import FAR, MAX_RATIO, MAX_ROUNDS, N_PROBES, OFF_CENTRE
 
@@ -56,9 +54,7 @@ class Chains:
         if self._preconditioner:
             self._warm_up(self._preconditioner)
         else:
-            plain = Transport.identity(
-                Structure.of(replace(hints, loose=free), free), hints.start[free]
-            )
+            plain = Transport.identity(Structure.loose_only(free), hints.start[free])
             self._states.scatter(plain, self._rng.normal(size=(sampler.chains, free.sum())))
         if self._adapts:
             n_outside = (~carried_coordinates(density)).sum()
@@ -198,9 +194,10 @@ class Chains:
             max_depth=self._depth,
             cores=self._cores,
         )
-        progress = (lambda chain, done: None) if self._quiet else progress
-        shown = showing(phase, len(request.inits), warmup + draws)
-        with nullcontext(progress) if progress else shown as own:
+        if progress:
+            return self._states.run(request, progress)
+        shown = silent() if self._quiet else showing(phase, len(request.inits), warmup + draws)
+        with shown as own:
             return self._states.run(request, own)
 
 

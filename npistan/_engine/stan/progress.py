@@ -46,6 +46,11 @@ def counting(phase: str, work: Callable[[T], U], expected: int) -> Iterator[Call
 
 
 @contextlib.contextmanager
+def silent() -> Iterator[Progress]:
+    yield lambda chain, done: None
+
+
+@contextlib.contextmanager
 def _shares(phase: str) -> Iterator[Callable[[float], None]]:
     """Yield a function that takes the share of a phase that is done."""
     if sys.stderr and sys.stderr.isatty() and log.isEnabledFor(logging.WARNING):
