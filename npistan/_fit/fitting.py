@@ -51,7 +51,7 @@ LONGEST_BATCH = 50  # draws a chain, so that a divergence is seen before many ar
 MOST_RESTARTS = 3
 GROWTH = 1.125  # of the draws, from one check of convergence to the next
 SLOW_MIXING = 0.15  # effective draws of the slowest effect, per draw
-FAIR_TRIAL = 1 / 3  # of the most draws. A run that is too slow by then stays so
+FAIR_TRIAL = 1000  # draws a chain, or a third of the most. A run that is too slow by then stays so
 log = logging.getLogger("npistan")
 
 
@@ -238,7 +238,7 @@ def _sample(
             return draws, verdict
         lowest = table.loc[table["is_effect"], "ess_bulk"].min()
         used = wanted / sampler.max_draws
-        if used >= FAIR_TRIAL and lowest < used * sampler.min_ess:
+        if wanted >= min(FAIR_TRIAL, sampler.max_draws / 3) and lowest < used * sampler.min_ess:
             draws.notes.append(
                 f"Stopped after {wanted} draws a chain: at this rate sampler.max_draws "
                 f"({sampler.max_draws}) would not be enough."

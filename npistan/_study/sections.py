@@ -96,7 +96,7 @@ class Sampler(Settings):
         Warm-up iterations are per chain; by default 50, or 300 more if the metric adapts.
     draws, max_draws
         Per chain. By default sampling goes on until the fit has converged, up to ``max_draws``.
-        It stops from a third of that on, if the rest would not be enough.
+        From a third of that on, or from 1,000, it stops if the rest would not be enough.
     seed
         The start of the random numbers.
     min_ess, max_rhat
@@ -120,7 +120,7 @@ class Sampler(Settings):
     chains: Annotated[int, Field(ge=1, le=256)] = 4
     warmup: Annotated[int, Field(ge=1)] | None = None
     draws: Annotated[int, Field(ge=4)] | None = None
-    max_draws: Annotated[int, Field(ge=4)] = 2000
+    max_draws: Annotated[int, Field(ge=4)] = 8000
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
     min_ess: PositiveFloat = 400
     max_rhat: Annotated[float, Field(gt=1)] = 1.01

@@ -51,6 +51,7 @@ class Chains:
         self._step_size, self.step_share = FIRST_STEP, 1.0
         self._inv_metric: np.ndarray | None = None
         self._scaling, self._diverged = np.ones(free.sum()), np.zeros((0, free.sum()))
+        self._kept, self._n_drawn = np.zeros(1), 0
         if self._preconditioner:
             self._warm_up(self._preconditioner)
         else:
@@ -74,17 +75,18 @@ class Chains:
         pairs = zip(before, self._states.state, map(any, result.stats["diverging"]), strict=True)
         self._restart = [old if has_diverged else new for old, new, has_diverged in pairs]
         self._diverged = np.r_[self._diverged, _at_divergences(points, result)[:, order]]
-        self._recent = np.concatenate([_thinned(chain) for chain in points])[:, order]
+        self._keep_some(points[:, self._rng.integers(draws, size=N_PROBES)][..., order], draws)
         return points, result.stats
 
     def readapt(self) -> None:
         """The response to divergences, after which earlier draws must be set aside.
 
-        The map is refitted to the latest draws, what is too narrow where they diverged gains mass,
+        The map is refitted to the draws so far, what is too narrow where they diverged gains mass,
         and the steps are shortened.
         """
         self._states.state, share = self._restart, 0.5
-        if not self._adapts and (transport := self._refitted(self._recent, self._diverged)):
+        draws = np.concatenate(self._kept)
+        if not self._adapts and (transport := self._refitted(draws, self._diverged)):
             self._states.move(transport, self._states.places())
             share = READAPTED_STEP if self.step_share == 1 else share
         self._step_size *= share
@@ -95,6 +97,12 @@ class Chains:
     def lengthen_trajectories(self) -> None:
         """The remedy for slow mixing. NUTS still stops by itself where it turns."""
         self._set_depth(self._depth + 1)
+
+    def _keep_some(self, some: np.ndarray, n_new: int) -> None:
+        """A few of each chain's draws stand for all that it has made, to refit the map to."""
+        self._n_drawn += n_new
+        is_new = self._rng.random((*some.shape[:2], 1)) < n_new / self._n_drawn
+        self._kept = np.where(is_new, some, self._kept)
 
     def _try_preconditioning(self, free: np.ndarray) -> Preconditioner | None:
         if not self._quiet:
