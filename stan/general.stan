@@ -37,6 +37,7 @@ transformed parameters {
 #include terms/start-up.stan
 #include terms/testing.stan
 #include terms/severity.stan
+#include terms/detection.stan
 
 // Infections: terms add to `arriving` and `exposure`, by series and day.
 transformed parameters {
@@ -44,16 +45,15 @@ transformed parameters {
   matrix[n_series, n_days] exposure = arriving; // infectious pressure from outside the region
   matrix[n_series, n_days] log_local_r = log_r[series_region,  : ]; // from the region's own infections
 }
+#include terms/immunity.stan
+#include infections/attack-scale.stan
 #include terms/imports.stan
 #include terms/neighbours.stan
 #include terms/travel.stan
-#include terms/immunity.stan
 #include infections/open-renewal.stan
 #include terms/group-effects.stan
 
-// Counts: terms change `expected`, and add to `scatter`, by count. Detection comes only here, since a
-// region's own measures do not change how its neighbours report.
-#include terms/detection.stan
+// Counts: terms change `expected`, and add to `scatter`, by count.
 #include counts/surveillance.stan
 #include terms/regional-delays.stan
 #include terms/group-reporting.stan

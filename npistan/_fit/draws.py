@@ -17,7 +17,9 @@ class Collected:
     def __init__(self, setup: Setup, grid: Grid, density: Density) -> None:
         self._setup, self._grid, self._density = setup, grid, density
         program = setup.model.program
-        self._small = [n for n in small_outputs(program) if n not in unused_parameters(setup)]
+        self._stored = {n: own.stored for n, own in setup.model.header.roles.items() if own.stored}
+        unwanted = {*unused_parameters(setup), *self._stored.values()}
+        self._small = [name for name in small_outputs(program) if name not in unwanted]
         large = set(program.declared("parameters")) - set(small_outputs(program)) - {"latent"}
         self._large = sorted(large | {"noise"})
         self._rows: list[list[Values]] = [[] for _ in range(setup.study.sampler.chains)]
@@ -33,6 +35,7 @@ class Collected:
         for draw, by_chain in enumerate(points.swapaxes(0, 1), self.length):
             for chain, point in enumerate(by_chain):
                 values = self._density.outputs(point)
+                values |= {name: values[other] for name, other in self._stored.items()}
                 self._rows[chain].append({n: values[n].copy() for n in self._small if n in values})
                 if wanted and draw % self._stride == 0:
                     own = {n: values[n].astype(np.float32) for n in self._large if n in values}

@@ -26,7 +26,7 @@ def small_outputs(program: Program) -> list[str]:
     """The variables that are stored for every draw: those that do not grow with the days."""
     declared = program.declared(*OUTPUT_BLOCKS).values()
     small = [own.name for own in declared if not any(size in " ".join(own.sizes) for size in LARGE)]
-    return [name for name in small if name not in ("log_slope", "w")]
+    return [name for name in small if name not in ("log_slope", "log_levelling_slope", "w")]
 
 
 def daily_outputs(setup: Setup) -> list[str]:

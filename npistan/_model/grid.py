@@ -22,7 +22,8 @@ class Grid:
     ``dates`` are those of a region that is not moved.
 
     ``node_days`` are the days with noise. A series has the first ``n_steps`` of them, and a start
-    on the day before ``first_noisy``. ``counts`` and ``span`` are by outcome, region and day.
+    on the day before ``first_noisy``. A region's first group has the noise of all its groups.
+    ``counts`` and ``span`` are by outcome, region and day.
     """
 
     dates: pd.DatetimeIndex
@@ -127,6 +128,7 @@ def fitting_grid(setup: Setup) -> Grid:
             "The counts end before the first day with noise. Use a longer series, shorten "
             "options.quiet_days or options.walk_period, or choose a model without noise."
         )
+    has_steps = series_region % (len(panel.groups) or 1) == 0
     return Grid(
         dates=pd.date_range(panel.dates[0] - pd.Timedelta(days=lead), periods=n_days, unit="ns"),
         lead=lead,
@@ -139,7 +141,7 @@ def fitting_grid(setup: Setup) -> Grid:
         first_noisy=first_noisy,
         node_days=node_days,
         quiet_days=np.setdiff1d(np.arange(n_days), node_days),
-        n_steps=np.searchsorted(node_days, last + lead, side="right"),
+        n_steps=has_steps * np.searchsorted(node_days, last + lead, side="right"),
         counts=counts,
         span=span,
     )

@@ -112,13 +112,13 @@ def _on_true_scale(
 def _sizes(setup: Setup, grid: Grid, level: np.ndarray) -> np.ndarray:
     """An epidemic's size is that of its infections about half a generation earlier.
 
-    After the seeds, a region's groups have the mean of theirs.
+    After the seeds, it is that of a region's groups together.
     """
     lag, n_groups = round(setup.study.generation_interval.moments()[0] / 2), len(setup.rows.groups)
     sizes = level[:, (np.r_[grid.node_days, grid.n_days] - 1 - lag).clip(0)]
     if n_groups > 1:
         by_group = sizes.reshape(-1, n_groups, sizes.shape[1])
-        sizes[:, 1:] = by_group.mean(axis=1).repeat(n_groups, axis=0)[:, 1:]
+        sizes[:, 1:] = np.logaddexp.reduce(by_group, axis=1).repeat(n_groups, axis=0)[:, 1:]
     return sizes[grid.has_node]
 
 

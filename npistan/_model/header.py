@@ -15,7 +15,7 @@ ROLE = re.compile(r"(?m)^([^/\n]*;)\s*//:(.*)$")
 Kind = Literal[
     "r0", "r0_mean", "scale", "generation_mean", "generation_sd", "delay_mean", "nodes", "sizes",
     "effect", "spread", "share", "share_sd", "share_z", "background", "ratio", "susceptible",
-    "group_share",
+    "group_share", "noisy_effect",
 ]  # fmt: skip
 
 
@@ -46,6 +46,7 @@ class Role(Settings):
     start: Annotated[float, Field(gt=0, lt=1)] = 0.5
     like: str | None = None
     log_of: str | None = None
+    stored: str | None = None
     nuisance: bool = False
     simulated: float | None = None
 

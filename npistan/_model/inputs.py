@@ -21,7 +21,7 @@ OFFERED = """
     active days_active day_of_year calendar_day n_calendar_days n_lead_days n_dates date_of_day
     fitted_dates node_fade season_peak cases_outcome quiet_count alarm n_fed_days series_population
     is_measure is_estimated n_fitted_days fitted_active fitted_days_active has_counts
-    main_outcome mean_count nearby nearby_weight n_spreading_days
+    main_outcome mean_count nearby nearby_weight nearby_active n_spreading_days
     baseline_counts
 """.split()  # noqa: SIM905
 
@@ -193,6 +193,10 @@ class Inputs:
     @property
     def nearby_weight(self) -> np.ndarray:
         return self._nearby.weight if self._nearby else np.zeros(self.grid.calendar_day.shape)
+
+    @property
+    def nearby_active(self) -> np.ndarray:
+        return self._nearby.active() if self._nearby else np.zeros(self.active.shape)
 
     @property
     def n_spreading_days(self) -> int:

@@ -24,8 +24,8 @@ class Nearby:
         panel, usual = setup.rows, delay_data(setup)
         self._setup, self._grid, self._gi = setup, grid, round(float(usual["usual_gi"]))
         ahead = int(usual["usual_delay"][main_outcome(panel)]) - self._gi
-        start = np.full(len(panel.regions), ahead - grid.lead)
-        self._known = moved(variable(panel, "smooth_counts"), start, len(grid.calendar))
+        self._start = np.full(len(panel.regions), ahead - grid.lead)
+        self._known = moved(variable(panel, "smooth_counts"), self._start, len(grid.calendar))
         last = np.where(np.isnan(panel.counts), -1, np.arange(len(panel.dates))).max(axis=(0, 2))
         is_later = grid.calendar_day - grid.lead > last[:, None]
         self._is_fed = (is_later | np.isnan(self._known).all()) & (not grid.centred)
@@ -42,8 +42,14 @@ class Nearby:
         if own is not None and real is not None:
             ratio = (own + FEW) / (real + FEW)
             known = np.where(np.isnan(ratio), known, ((known + FEW) * ratio - FEW).clip(0))
-        scaled = self._sizes[:, None] * self._weights / self._sizes
-        return self._mixed(scaled, known, known if own is None else own)
+        return self._mixed(self._scaled, known, known if own is None else own)
+
+    def active(self) -> np.ndarray:
+        """By region, day and NPI: the share of the real counts that was reported under it."""
+        by_npi = np.moveaxis(self._setup.rows.active, -1, 0)
+        under = self._known * moved(by_npi, self._start, len(self._grid.calendar))
+        parts = [self._mixed(self._scaled, own, own) for own in under]
+        return np.stack(parts, axis=-1) / self.counts().clip(1e-300)[..., None]
 
     def sources(self, infections: np.ndarray, log_share: np.ndarray) -> np.ndarray:
         """From a run's infections with their seed days, and its main outcome's log share by day."""
@@ -62,6 +68,11 @@ class Nearby:
             for sources in (known, np.where(np.isnan(known), own, known))
         )
         return np.where(self._is_fed, whole, shown)
+
+    @cached_property
+    def _scaled(self) -> np.ndarray:
+        """The weights of counts, which are taken per head and then at the region's own size."""
+        return self._sizes[:, None] * self._weights / self._sizes
 
     @cached_property
     def _sizes(self) -> np.ndarray:

@@ -24,7 +24,7 @@ transformed data {
 parameters {
   vector<lower=0>[n_outcomes] outcome_share; //: role = "share"
   real<lower=0> share_sd; //: role = "share_sd"
-  matrix[n_series, n_outcomes] share_z; //: role = "share_z"
+  matrix[n_series, n_outcomes] share_z; //: role = "share_z", stored = "levelled_share_z"
 }
 transformed parameters {
   matrix[n_rows, n_weeks] log_share = rep_matrix(log(outcome_share)[row_outcome] + share_sd * to_vector(share_z), n_weeks);

@@ -30,6 +30,19 @@ matrix weekly_means(matrix x, data int n_weeks) {
   return means;
 }
 
+/** The same for each NPI of a schedule. The rows are by series and week, with the series fastest. */
+matrix by_series_week(array[] matrix schedule, data array[] int series_region, data int n_weeks) {
+  matrix[size(series_region) * n_weeks, cols(schedule[1])] design;
+  for (i in 1 : cols(design)) {
+    matrix[size(series_region), rows(schedule[1])] by_series;
+    for (s in 1 : size(series_region)) {
+      by_series[s] = schedule[series_region[s],  : , i]';
+    }
+    design[ : , i] = to_vector(weekly_means(by_series, n_weeks));
+  }
+  return design;
+}
+
 /** For each count: the mean of `x`, which is by region and day, over the days that it covers. */
 vector count_means(matrix x, data array[] int region, data array[] int first_day, data array[] int last_day) {
   vector[size(region)] means;

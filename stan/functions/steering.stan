@@ -16,8 +16,7 @@
  * offspring that it has still to come. That responds to a change in R at once.
  *
  * A region's groups keep in step by themselves, since they infect each other.
- * So only the mean of their log sizes is steered, and the differences between
- * their nodes are in proportion to those between their shifts.
+ * They have one shift, and the size is that of them all together.
  */
 
 /** The weights of the last infections, oldest first, in an epidemic's size. */
@@ -107,7 +106,7 @@ vector across_groups(matrix mixing, vector x) {
  *
  * @param past Infections on the rows(w) days before day edges[1]
  * @param nodes By step. If `centred`, log sizes. If not, shifts; or with `step_variance`, shifts as
- *   standard deviations from their mean
+ *   standard deviations from their mean. These and the variances are alike for a region's groups
  * @param edges As for `step_means`. No step is longer than the first
  * @param step_variance Empty; or by series and step, for `shift_variance` with `chance_variance`
  * @param exposure, imports By series and day; or without columns
@@ -170,6 +169,9 @@ matrix steered_group_renewal(matrix past, matrix log_r, matrix nodes, vector w, 
     }
     if (depletes || mixes) {
       now = now .* unit;
+    }
+    if (mixes) {
+      now = across_groups(rep_matrix(1, rows(mixing), rows(mixing)), now);
     }
     if (centred) {
       vector[n] unshifted = gi / length * log(now) + segment(rest, step, n);

@@ -5,8 +5,8 @@
 //
 // `plain_renewal` is this as a loop, and `steered_renewal` the same with a fast gradient. A region
 // begins `lead_in` days before its first count. Before that stand `seed_days` of seeds, which grow as
-// the first day's R implies. `noise` is each shift in standard deviations. A region's groups soon
-// forget their seeds, so these are the same per head, at the mean of the groups' `log_seed`.
+// the first day's R implies. `noise` is each shift in standard deviations. A region's groups share
+// their shifts. They soon forget their seeds, so these are the same per head, at the mean `log_seed`.
 //
 // The means of the generation interval and the delays are learned. Weekly counts say little of their
 // shapes, which any misfit drags far, so these are learned only with the term delay_shapes.
@@ -22,6 +22,12 @@ data {
   matrix[n_series, n_nodes] node_fade; // ends an epidemic after its counts, lest it use everyone up
   vector[6] prior_log_seed;
 }
+transformed data {
+  array[n_series] int first_group; // the series that has the nodes of its region
+  for (s in 1 : n_series) {
+    first_group[s] = s - (s - 1) % n_groups;
+  }
+}
 parameters {
   vector[n_latent] latent; //: role = "sizes", process = "infections"
 }
@@ -34,9 +40,13 @@ transformed parameters {
   {
     #include shared/generation.stan
     int n_steps = n_nodes - 1;
-    matrix[n_series, n_nodes] nodes = to_matrix(latent[latent_at], n_series, n_nodes) - node_fade;
+    matrix[n_series, n_nodes] nodes = to_matrix(latent[latent_at], n_series, n_nodes) - node_fade
+                                      + rep_matrix(share_sd * (share_z[ : , 1] - levelled_share_z[ : , 1]), n_nodes);
     matrix[n_series, 2] start = append_col(nodes[ : , 1], log_local_r[ : , 1] / mean_lag(w)); // level and growth
+    log_seed = nodes[ : , 1];
     if (has_mixed_groups) {
+      nodes = nodes[first_group,  : ];
+      step_variance = group_means(step_variance, n_groups);
       start = group_means(start - append_col(log(series_size), rep_vector(0, n_series)), n_groups);
       start[ : , 1] += log(series_size);
     }
@@ -47,7 +57,6 @@ transformed parameters {
       group_mixing, series_size);
     vector[n_series * n_steps] sizes = tail(to_vector(steered), n_series * n_steps);
     vector[n_series * n_steps] v = shift_variance(sizes, to_vector(step_variance), chance_variance);
-    log_seed = nodes[ : , 1];
     infections = append_col(seeds, days(steered, 1, n_days));
     shifts = days(steered, n_days + 1, n_days + n_steps);
     noise = ((to_vector(shifts) + v / 2) ./ sqrt(v))[noise_at];

@@ -12,14 +12,7 @@ data {
   matrix[6, n_outcomes] prior_detection_sd;
 }
 transformed data {
-  matrix[n_series * n_weeks, n_npis] weekly_active;
-  for (i in 1 : n_npis) {
-    matrix[n_series, n_days] by_series;
-    for (s in 1 : n_series) {
-      by_series[s] = is_measure[i] * active[series_region[s],  : , i]';
-    }
-    weekly_active[ : , i] = to_vector(weekly_means(by_series, n_weeks));
-  }
+  matrix[n_series * n_weeks, n_npis] weekly_active = diag_post_multiply(by_series_week(active, series_region, n_weeks), is_measure);
 }
 parameters {
   vector<lower=0>[n_outcomes] detection_sd;

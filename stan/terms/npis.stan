@@ -3,7 +3,7 @@
 //
 // An effect may vary by region and day. What is reported, `alpha_in_force`, is its mean over the
 // region-days on which the NPI has settled. The terms that follow change an NPI's effect from day to
-// day, and leave its mean over those days alone.
+// day, and leave its mean over those days alone. Wrong dates add noise in proportion to alpha.
 //! transmission.terms.regional_effects = { needs_regions = 2, simulated = false, early_days = 35 }
 //! transmission.priors.effect_sd = { family = "inverse_gamma", shape = 3, scale = 0.12 }
 //! transmission.learned.effect_sd = "the sd of the NPIs' effects on log R between regions"
@@ -34,7 +34,7 @@ transformed data {
   region_weight ./= rep_matrix(rep_row_vector(1, n_regions) * region_weight, n_regions);
 }
 parameters {
-  vector[n_npis] alpha;
+  vector[n_npis] alpha; //: role = "noisy_effect"
   vector<lower=0>[has_regional_effects] effect_sd; //: nuisance = true, start = 0.8
   matrix[n_regions, has_regional_effects * n_npis] own_effect; //: process = "transmission"
 }

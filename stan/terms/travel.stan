@@ -19,7 +19,7 @@ parameters {
 }
 transformed parameters {
   for (s in 1 : (has_travel * n_series)) {
-    real log_own_share = log(outcome_share[main_outcome]) + share_sd * share_z[s, main_outcome];
+    real log_own_share = log(outcome_share[main_outcome]) + share_sd * levelled_share_z[s, main_outcome];
     exposure[s] += mean_count[series_region[s], main_outcome]
                    * exp(log_travel[s, 1] - log_own_share - active[series_region[s],  : , import_npi] * import_effect)';
   }

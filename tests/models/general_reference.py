@@ -120,9 +120,26 @@ class General(Reference):
         if not 0 <= date < counts.shape[1] or np.isnan(counts[1 - c, date]):
             return 1, 0
         mixing = p["mixing"][0] * np.interp(t - self.lead, [0, 7], [0, 1])
-        share = np.exp(self.log_share(p, 0, c)[max(t - self.lead, 0) // 7])
+        week = max(t - self.lead, 0) // 7
+        dates = 7 * week + self.delay(0) - 5 + np.arange(7)
+        dates = dates[dates < counts.shape[1]]
+        under = self.panel.active[1 - c, dates[~np.isnan(counts[1 - c, dates])]].sum(axis=0) / 7
+        share = np.exp(self.log_share(p, 0, c)[week] + under @ p["detection"][:, 0])
         per_head = counts[1 - c, date] / self.population[1 - c]
         return 1 - mixing, mixing * self.population[c] * per_head / share
+
+    def with_levelling(self, p):
+        """With the share_z that the sampled one stands for, and the log slope of that."""
+        counts = 1e-3 + np.nan_to_num(self.panel.counts[0, :, 6::7])
+        detected = self.x[:, self.lead :].reshape(2, -1, 7, 3).mean(axis=2) @ p["detection"][:, 0]
+
+        def meant(z):
+            shares = detected + [self.log_share(p | {"share_z": z}, 0, c) for c in range(2)]
+            attack = np.log(counts.sum(axis=1) / self.population) - np.average(shares, 1, counts)
+            return z + (attack - np.log(levelled(attack, 0.1)))[:, None] / p["share_sd"]
+
+        slopes = (meant(p["share_z"] + 1e-5) - meant(p["share_z"] - 1e-5))[:, 0] / 2e-5
+        return p | {"share_z": meant(p["share_z"])}, np.log(slopes).sum()
 
     def travel(self, p, c, t):
         counts = self.panel.counts[0, c]
@@ -209,7 +226,8 @@ class General(Reference):
         return due, due * np.logaddexp(0, 8 * (1 + (np.r_[0, moved[:-1]] - moved) / due)) / 8
 
     def log_density(self, p):
-        total = self.shared_priors(p) + stats.norm.logpdf(p["noise"]).sum()
+        p, total = self.with_levelling(p)
+        total += self.shared_priors(p) + stats.norm.logpdf(p["noise"]).sum()
         for path in ("shared_drift", "smooth_drift", "rough_drift"):
             total += stats.norm.logpdf(p[path], 0, self.pace(p) * p[f"{path}_sd"]).sum()
         shared_swing_sd = self.pace(p) * p["shared_swing_ratio"] * p["shared_drift_sd"]

@@ -103,7 +103,8 @@ class Reference:
             if (delay := study.delay(outcome)).family == "negative_binomial":
                 total += log_prior(delay.mean, p["delay_mean"][o])
                 total += log_prior(delay.dispersion, p["delay_dispersion"][o])
-        total += sum(stats.norm.logpdf(p[name]).sum() for name in p if name.endswith("_z"))
+        standard = [name for name in p if name.endswith("_z") and name != "levelled_share_z"]
+        total += sum(stats.norm.logpdf(p[name]).sum() for name in standard)
         if self.family == "flaxman":
             total += stats.norm.logpdf(p.get("regional_effect", []), 0, p["effect_sd"]).sum()
             total += stats.expon.logpdf(p["seed"], scale=p["seed_mean"]).sum()

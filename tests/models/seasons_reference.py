@@ -82,10 +82,10 @@ class Seasonal(Reference):
         for t in range(LEAD + 7 * len(ends)):
             per_head = np.array(n[::-1][: len(w)]) / people
             if t % 7 == 0:
-                size = people * (matrix @ (to_come @ per_head)) / to_come.sum()
+                size = people @ matrix @ (to_come @ per_head) / to_come.sum()
                 variance = pace**2 * (p["weekly_sd"] ** 2 + chance**2 / (7 * size + 40))
-                shift = np.sqrt(variance) * shocks[:, t // 7] - variance / 2
-                log_slope += np.log(mean / 7 / np.sqrt(variance)).sum()
+                shift = np.sqrt(variance) * shocks[t // 7] - variance / 2
+                log_slope += np.log(mean / 7 / np.sqrt(variance))
             log_rs.append(self.log_r(p, e, t) + np.log(left))
             force = np.exp(self.log_r(p, e, t) + shift) * people * (matrix @ (w @ per_head))
             n.append(at_risk * left * (1 - np.exp(-force / at_risk)))
@@ -122,8 +122,7 @@ class Seasonal(Reference):
     def runs(self, p):
         noise = iter(p["noise"])
         for e, (_, _, ends) in enumerate(self.epidemics):
-            shocks = np.fromiter(noise, float, self.n * (len(ends) + 2))
-            yield self.epidemic(p, e, shocks.reshape(self.n, -1))
+            yield self.epidemic(p, e, np.fromiter(noise, float, len(ends) + 2))
 
     def effect_on_r(self, p, npi):
         """For an NPI of short spells, from the largest eigenvalues in each epidemic."""

@@ -11,6 +11,7 @@ from npistan._checks.epidemics import Epidemics
 from npistan._checks.predictive import predict_hidden
 from npistan._engine.preconditioning.framed import frame_data, framed_program
 from npistan._engine.stan.density import Density
+from npistan._fit.draws import Collected
 from npistan._fit.forward import over_spans
 from npistan._model.nearby import FEW
 from npistan._model.notes import setup_notes
@@ -94,6 +95,35 @@ def test_the_slope_from_nodes_to_shocks_is_the_true_jacobian():
         ]
         gaps.append(np.linalg.slogdet(np.subtract(*shocks))[1] - density.outputs(q)["log_slope"])
     assert np.ptp(gaps) < 1e-5
+
+
+@pytest.mark.parametrize("waning", [False, True])
+@pytest.mark.parametrize("share", [0.3, 0.003])
+def test_levelling_the_attack_rate_has_its_true_jacobian(waning, share):
+    model = prepared(with_side(), model="general", options={"terms": {"waning_immunity": waning}})
+    density, q = model.density, model.hints.start.copy()
+    q[density.coordinates["outcome_share"]] = np.log(share)
+    q[at := density.coordinates["share_z"]] = [0.5, -1, 0, 0.3]
+    up, down = (
+        np.array([density.outputs(x)["levelled_share_z"].ravel("F") for x in q + steps])
+        for steps in (1e-6 * np.eye(len(q))[at], -1e-6 * np.eye(len(q))[at])
+    )
+    slope = np.linalg.slogdet((up - down) / 2e-6)[1]
+    assert density.outputs(q)["log_levelling_slope"] == pytest.approx(slope, abs=1e-5)
+    assert (slope < -1) == (share < 0.1)
+
+
+def test_a_fit_stores_the_levelled_shares():
+    model = prepared(with_side(), model="general", priors={"outcome_share[cases]": 0.02})
+    values, draws = (
+        model.density.outputs(model.hints.start),
+        Collected(model.setup, model.grid, model.density),
+    )
+    assert np.abs(values["levelled_share_z"] - values["share_z"]).min() > 0.1
+    draws.add(np.tile(model.hints.start, (4, 1, 1)), {"diverging": np.zeros((4, 1))})
+    stored = draws.posterior().isel(chain=0, draw=0)
+    assert "levelled_share_z" not in stored
+    np.testing.assert_allclose(stored["share_z"], values["levelled_share_z"])
 
 
 def test_terms_follow_the_data_and_the_study():

@@ -103,6 +103,21 @@ def test_regions_mix_with_their_neighbours_per_head_or_else_by_population(named)
     assert nearby == pytest.approx(1e5 * (40 / 2e5 if named else 130 / 8e5))
 
 
+def test_a_measure_that_cuts_a_neighbours_reporting_leaves_the_exposure_to_it_alone():
+    dates, day = pd.date_range("2021-01-04", periods=140), np.arange(140)
+    closed = 1.0 * (day >= np.c_[[200, 56]])
+    options = {"terms": {"neighbours": True, "detection": True}}
+    extra, exposures = {"population": [1e8, 1e8]}, []
+    for kept in 1, 0.5:
+        counts = {"cases": np.round(1000 * kept**closed)}
+        panel = make_panel(["a", "b"], dates, counts, {"schools": closed}, extra=extra)
+        model = prepared(panel, model="general", options=options)
+        q, at = model.hints.start.copy(), model.density.coordinates
+        q[at["detection"]], q[at["share_z"]] = np.log(kept), 0
+        exposures.append(model.density.outputs(q)["exposure"][:, [40, 110]])
+    np.testing.assert_allclose(*exposures, rtol=0.01)
+
+
 def test_smooth_counts_undo_the_spread_of_the_delay():
     day = np.arange(-60, 140)
     infections = 5000 * np.exp(-(((day - 60) / 25) ** 2)) + 1e-3
