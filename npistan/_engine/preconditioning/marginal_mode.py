@@ -69,7 +69,8 @@ def find_marginal_mode(
         if leaps.any():
             centre, further = transport.centre, (moved := np.where(leaps, -before / 2, 0))
         centre = centre + mode.transport.following(further)
-        mode.transport = replace(mode.transport, centre=centre)
+        if np.isfinite(gradient(centre)[0]):
+            mode.transport = replace(mode.transport, centre=centre)
         gain = np.inf if further.any() else gain
     return added, False
 
