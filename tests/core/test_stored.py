@@ -77,8 +77,12 @@ def test_general_has_the_density_that_it_was_released_with(tmp_path):
     rng, gaps = np.random.default_rng(0), []
     for _ in range(3):
         q = new.hints.start + ~new.hints.fixed * rng.normal(0, 0.02, new.density.size)
-        same = old.density.unconstrain(new.density.constrain(q))
-        gaps.append(new.density.gradient(q)[0] - old.density.gradient(same)[0])
+        own = new.density.outputs(q)  # and the attack rates are sampled on another scale
+        lower = own["share_sd"] * (own["levelled_share_z"] - own["share_z"])[:, 0]
+        nodes = own["latent"] - lower[np.nonzero(new.grid.has_node)[0]]
+        same = old.density.unconstrain(own | {"share_z": own["levelled_share_z"], "latent": nodes})
+        density = new.density.gradient(q)[0] - own["log_levelling_slope"]
+        gaps.append(density - old.density.gradient(same)[0])
     assert np.ptp(gaps) < 1e-6
 
 
