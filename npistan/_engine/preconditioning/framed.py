@@ -16,7 +16,7 @@ from npistan._engine.stan.bounds import Bounds
 from npistan._engine.stan.density import Density
 from npistan._engine.stan.program import Declaration, Program
 from npistan._engine.stan.rebuilding import from_blocks
-from npistan._engine.tolerances import RELATIVE_ERROR
+from npistan._engine.tolerances import FINITE_STEP, RELATIVE_ERROR
 from npistan._system import shipped
 
 # Further down a long tail, a value would round to its bound and lose its density. The model is
@@ -33,7 +33,8 @@ array[frame_n_pooled] int frame_pooled_at, frame_pooled_scale;
 vector[frame_n_pooled] frame_pooled_knee, frame_pooled_level;
 vector[frame_n_pooled] frame_pooled_curve, frame_pooled_origin;
 matrix[frame_n_pooled, frame_n_hyper] frame_pooled_slope;
-matrix[frame_n_spreads, frame_n_hyper] frame_slopes;
+matrix[frame_n_spreads, frame_n_widening] frame_slopes;
+array[frame_n_widening] int frame_widening;
 vector[frame_n_spreads] frame_log_spread;
 matrix[frame_n_hyper, frame_n_hyper] frame_root;
 vector[frame_n_hyper] frame_log_slope, frame_power, frame_tail, frame_tail_rate;
@@ -71,7 +72,7 @@ vector[frame_n_hyper] frame_hyper = frame_turned + frame_tail - frame_squeeze;
 vector[frame_n_hyper] frame_followed = expm1(frame_power .* frame_hyper) ./ frame_power;
 vector[frame_size] frame_scaled
   = frame_raw .* frame_scaling
-    .* exp(frame_log_spread + frame_slopes * frame_followed)[frame_block];
+    .* exp(frame_log_spread + frame_slopes * frame_followed[frame_widening])[frame_block];
 if (frame_n_axes > 0) {
   vector[frame_n_axes] frame_log_sd
     = -log(1 + frame_axis_share .* expm1(-2 * frame_followed)[frame_axis_scale]) / 2;
@@ -202,7 +203,9 @@ def _map_data(transport: Transport) -> dict[str, Any]:
     data |= {"shared_axes": shared.axes, "shared_along": shared.along, "least": RELATIVE_ERROR}
     data |= {"shared_share": shared.own.share, "shared_mean": shared.own.mean}
     data |= {"shared_scale": shared.scale + 1, "block": transport.block_of + 1}
-    data |= {"slopes": np.r_[slopes, np.zeros((1, k))], "log_slope": transport.block_sizes @ slopes}
+    widening = np.flatnonzero(np.abs(slopes).max(axis=0, initial=0) > FINITE_STEP**2)
+    data |= {"slopes": np.r_[slopes, np.zeros((1, k))][:, widening], "widening": widening + 1}
+    data |= {"log_slope": transport.block_sizes @ slopes}
     return data | {
         "log_spread": np.r_[transport.log_spread, 0],
         "shape": np.c_[shape, sizes.cumsum(axis=0) - sizes + 1],
