@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, NonNegativeInt, PositiveFloat
 
 from npistan._engine.stan.program import Program
+from npistan._errors import unknown
 from npistan._settings import Settings, merged
 
 # Their includes state defaults, which the file itself overrides.
@@ -110,8 +111,16 @@ def read_header(program: Program) -> Header:
     header = Header(**(table | own | tables))
     roles = {name: header.role(name).replace(power=power) for name, power in header.powers.items()}
     roles |= {n: roles.get(n, header.role(n)).replace(role="spread") for n in header.spreads}
+    _require_declared(program, header)
     r_terms = (*header.r_terms, *(term.r_term for term in header.terms.values() if term.r_term))
     return header.replace(roles=header.roles | roles, r_terms=r_terms)
+
+
+def _require_declared(program: Program, header: Header) -> None:
+    known = list(program.declared("transformed parameters", "generated quantities"))
+    for name, own in header.roles.items():
+        if own.stored and own.stored not in known:
+            raise unknown(f"variable to store for {name}", own.stored, known)
 
 
 def _declared_roles(program: Program) -> dict[str, Any]:

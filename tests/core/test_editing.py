@@ -19,6 +19,12 @@ def edited(folder, data="", parameters="", model="", replace=("", "")):
     return path
 
 
+def test_a_misspelt_variable_to_store_is_named(tmp_path):
+    path = edited(tmp_path, parameters='real extra; //: stored = "infection"')
+    with pytest.raises(npistan.NpistanError, match=r"store for extra.*Did you mean 'infections'"):
+        prepared(small_panel(), model=path)
+
+
 def test_new_model_copies_and_never_overwrites(tmp_path):
     assert command("new-model", "mine", "--from", "renewal-deaths", cwd=tmp_path).returncode == 0
     copy, named = (
