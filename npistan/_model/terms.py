@@ -1,6 +1,7 @@
 """Which of a model's terms are on, and the side data that they need, with their gaps filled."""
 
 from collections.abc import Mapping
+from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
@@ -36,7 +37,8 @@ def with_terms(study: Study, header: Header, panel: Panel) -> tuple[Study, Panel
     terms: dict[str, bool] = {}
     lacking: dict[str, str] = {}
     early: dict[str, int] = {}
-    for name, term in header.terms.items():
+    for name in _in_order(header):
+        term = header.terms[name]
         if absent := _lacks(term, study, panel, terms):
             if options.terms.get(name):
                 raise NpistanError(
@@ -50,6 +52,7 @@ def with_terms(study: Study, header: Header, panel: Panel) -> tuple[Study, Panel
         if is_on and not (absent or is_asked) and _switches_early(panel, term):
             is_on, early[name] = False, term.early_days
         terms[name] = not absent and options.terms.get(name, is_on)
+    terms = {name: terms[name] for name in header.terms}
     needed = {term.needs for name, term in header.terms.items() if terms[name] and term.needs}
     needed |= {n for term in header.terms.values() for n in term.optional}
     needed -= set(stand_ins(header, terms, panel))
@@ -76,6 +79,18 @@ def stand_ins(header: Header, terms: Mapping[str, bool], panel: Panel) -> dict[s
         if terms[name]:
             used |= {term.needs, *(column for column in term.optional if column in panel.dataset)}
     return {column: value for column, value in found.items() if column not in used}
+
+
+def _in_order(header: Header) -> list[str]:
+    """Each term after those that it needs, or gives way to."""
+    earlier = {name: (term.needs_term or "", *term.unless) for name, term in header.terms.items()}
+    try:
+        return [name for name in TopologicalSorter(earlier).static_order() if name in earlier]
+    except CycleError as error:
+        raise NpistanError(
+            f"The terms {listing(error.args[1][1:])} depend on each other in a circle. Remove a "
+            "needs_term or an unless from the model's header."
+        ) from error
 
 
 def _lacks(term: Term, study: Study, panel: Panel, earlier: dict[str, bool]) -> str | None:

@@ -25,6 +25,13 @@ def test_a_misspelt_variable_to_store_is_named(tmp_path):
         prepared(small_panel(), model=path)
 
 
+def test_terms_that_depend_on_each_other_are_named(tmp_path):
+    path = npistan.new_model(tmp_path / "mine", "general")
+    path.write_text('//! terms.drift = { unless = ["swings"] }\n' + path.read_text())
+    with pytest.raises(npistan.NpistanError, match="depend on each other in a circle"):
+        prepared(small_panel(), model=path)
+
+
 def test_new_model_copies_and_never_overwrites(tmp_path):
     assert command("new-model", "mine", "--from", "renewal-deaths", cwd=tmp_path).returncode == 0
     copy, named = (
