@@ -30,12 +30,13 @@ def epidemic_days(
     smooth = pd.DataFrame(totals.T).rolling(RISE_DAYS, 1, center=True).mean()
     peak = smooth.groupby(season).transform("max").fillna(0).to_numpy().T
     usual, days = FIRST_SHARE * peak, np.zeros(totals.shape, bool)
+    few = np.full((len(totals), 1), FEW)
     for _ in range(ROUNDS):
         least = np.maximum(EXCESS * usual, LEAST_SHARE * peak)
-        evidence = np.log((totals + FEW / 2) / (least + 1.5 * FEW)).clip(-1, 1)
+        evidence = np.log((totals + few / 2) / (least + 1.5 * few)).clip(-1, 1)
         for own in (np.flatnonzero(season == label) for label in dict.fromkeys(season)):
             days[:, own] = [_best_run(row) for row in evidence[:, own]]
-        usual = baseline(totals, dates, days, 1)
+        usual, few = baseline(totals, dates, days, 1), FEW * _clump_size(totals, days)
     for own in (np.flatnonzero(season == label) for label in dict.fromkeys(season)):
         days[:, own] = _trimmed(days[:, own], smooth.to_numpy().T[:, own])
     return days.repeat(size, axis=0)
@@ -61,6 +62,16 @@ def baseline(
                 mean, np.hypot(*swing) / MOST_SWING, 1e-9
             )
     return waves * (quiet.sum(axis=1) / (is_quiet * waves).sum(axis=1).clip(1))[:, None]
+
+
+def _clump_size(rates: np.ndarray, in_epidemic: np.ndarray) -> np.ndarray:
+    """By row: the variance of a quiet week's count over its mean, and at least 1.
+
+    It is in the hundreds where the visits to a few doctors are scaled up to a whole region.
+    """
+    weeks = pd.DataFrame(np.where(in_epidemic, np.nan, rates).T).rolling(7).sum()
+    bends = (weeks.shift(7) - 2 * weeks + weeks.shift(-7)) ** 2 / 6
+    return (bends.sum() / weeks.where(bends.notna()).sum().clip(1)).clip(1).to_numpy()[:, None]
 
 
 def _trimmed(days: np.ndarray, rates: np.ndarray) -> np.ndarray:

@@ -22,12 +22,6 @@ data {
   matrix[n_series, n_nodes] node_fade; // ends an epidemic after its counts, lest it use everyone up
   vector[6] prior_log_seed;
 }
-transformed data {
-  array[n_series] int first_group; // the series that has the nodes of its region
-  for (s in 1 : n_series) {
-    first_group[s] = s - (s - 1) % n_groups;
-  }
-}
 parameters {
   vector[n_latent] latent; //: role = "sizes", process = "infections"
 }

@@ -4,7 +4,7 @@
 // An effect may vary by region and day. What is reported, `alpha_in_force`, is its mean over the
 // region-days on which the NPI has settled. The terms that follow change an NPI's effect from day to
 // day, and leave its mean over those days alone. Wrong dates add noise in proportion to alpha.
-//! transmission.terms.regional_effects = { needs_regions = 2, simulated = false, early_days = 35 }
+//! transmission.terms.regional_effects = { needs_regions = 2, simulated = false, early_days = 35, unless = ["several_seasons"] }
 //! transmission.priors.effect_sd = { family = "inverse_gamma", shape = 3, scale = 0.12 }
 //! transmission.learned.effect_sd = "the sd of the NPIs' effects on log R between regions"
 functions {
@@ -31,6 +31,13 @@ transformed data {
   matrix[n_regions, n_npis] region_weight = day_sums(fitted_active, settled) + 1e-100;
   // 1 for a measure that was in force and whose effect is estimated: only such an effect can vary.
   row_vector[n_npis] varies = is_measure .* is_estimated .* fmin(floor(1e9 * rep_row_vector(1, n_regions) * region_weight), 1);
+  // Of those, 1 if it can also phase in and wear out. Short spells that return with the seasons are
+  // those of a calendar, such as school holidays, and act in full from their first day to their last.
+  row_vector[n_npis] evolves = varies;
+  if (in_seasons) {
+    matrix[n_regions, n_npis] long_days = day_sums(fitted_active, settled_days(fitted_active, fitted_days_active, has_counts, settling_days, 0));
+    evolves = varies .* floor(1e-9 + (rep_row_vector(1, n_regions) * long_days) ./ (rep_row_vector(1, n_regions) * region_weight));
+  }
   region_weight ./= rep_matrix(rep_row_vector(1, n_regions) * region_weight, n_regions);
 }
 parameters {

@@ -21,10 +21,10 @@ transformed data {
   array[n_regions] matrix[n_days, n_npis] blur = spread_out(active, -blur_days, blur_days);
   array[n_regions] matrix[n_fitted_days, n_npis] fitted_blur = spread_out(fitted_active, -blur_days, blur_days);
   matrix[n_regions * n_days, n_npis] blurred_design = by_region_day(less_level(
-    blur, active, settled_mean(fitted_blur, fitted_active, settled), varies));
+    blur, active, settled_mean(fitted_blur, fitted_active, settled), evolves));
   matrix[n_regions * n_days, n_npis] slow_design = by_region_day(less_level(
     spread_out(active, 0, slow_days), active,
-    settled_mean(spread_out(fitted_active, 0, slow_days), fitted_active, settled), varies));
+    settled_mean(spread_out(fitted_active, 0, slow_days), fitted_active, settled), evolves));
   row_vector[n_uptakes] shown_sharp = fmin(fmax(uptake_day + 1, 0), 1);
   row_vector[n_uptakes] shown_blurred = fmin(fmax((uptake_day + blur_days + 1) / (2 * blur_days + 1), 0), 1);
   row_vector[n_uptakes] shown_slow = fmin(fmax((uptake_day + 1) / (slow_days + 1), 0), 1);
@@ -47,8 +47,8 @@ model {
   shared_uptake ~ each(prior_shared_uptake);
   uptake_sd ~ each(prior_uptake_sd);
   if (has_phase_in) {
-    blurred ~ normal(shared_uptake[1] * varies' .* alpha, gi_mean / usual_gi * uptake_sd[1]);
-    slow ~ normal(shared_uptake[2] * varies' .* alpha, gi_mean / usual_gi * uptake_sd[1]);
+    blurred ~ normal(shared_uptake[1] * evolves' .* alpha, gi_mean / usual_gi * uptake_sd[1]);
+    slow ~ normal(shared_uptake[2] * evolves' .* alpha, gi_mean / usual_gi * uptake_sd[1]);
   }
 }
 generated quantities {

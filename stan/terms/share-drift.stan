@@ -1,5 +1,5 @@
 // log share follows a random walk by outcome and region, which moves by share_drift_sd in a week.
-//! counts.terms.share_drift = {}
+//! counts.terms.share_drift = { unless = ["several_seasons"] }
 //! counts.priors.share_drift_sd = { family = "inverse_gamma", shape = 4, scale = 0.12 }
 data {
   int has_share_drift;

@@ -15,7 +15,7 @@ transformed data {
   row_vector[n_npis] mean_wear = settled_mean(worn_out(fitted_active, fitted_days_active, waning_days),
                                               fitted_active, settled);
   matrix[n_regions * n_days, n_npis] wear_design = by_region_day(less_level(
-    worn_out(active, days_active, waning_days), active, mean_wear, varies));
+    worn_out(active, days_active, waning_days), active, mean_wear, evolves));
 }
 parameters {
   vector[has_waning_effects] shared_loss; //: nuisance = true
@@ -32,13 +32,13 @@ model {
   shared_loss ~ each(prior_shared_loss);
   loss_sd ~ each(prior_loss_sd);
   if (has_waning_effects) {
-    loss ~ normal(shared_loss[1] * varies' .* alpha, gi_mean / usual_gi * loss_sd[1]);
+    loss ~ normal(shared_loss[1] * evolves' .* alpha, gi_mean / usual_gi * loss_sd[1]);
   }
 }
 generated quantities {
   vector[has_waning_effects * n_npis] fatigue;
   if (has_waning_effects) {
     vector[n_npis] first = alpha_in_force + loss .* mean_wear';
-    fatigue = 100 * (exp(loss - first) - exp(-first));
+    fatigue = 100 * evolves' .* (exp(loss - first) - exp(-first));
   }
 }

@@ -5,7 +5,7 @@
 // others are, by the share `together`. Without that, an idle NPI would stand in for the true dates of
 // the others, and get some of their effect. `borrowed` is the part of each NPI's alpha that acts so:
 // that share of it, plus Normal(0, borrowed_sd). Nearness comes from the blur of phase-in.stan.
-//! transmission.terms.wrong_dates = { r_term = "wrong_dates_term", simulated = false, early_days = 35 }
+//! transmission.terms.wrong_dates = { r_term = "wrong_dates_term", simulated = false, early_days = 35, unless = ["several_seasons"] }
 //! transmission.priors.misdating = { family = "lognormal", mean = 0.25, sd = 0.45 }
 //! transmission.priors.together = { family = "normal", mean = 0, sd = 0.25 }
 //! transmission.priors.borrowed_sd = 0.05

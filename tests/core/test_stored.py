@@ -15,6 +15,7 @@ from npistan._model.catalog import find_model
 from npistan._model.setup import for_fitting, set_up
 from npistan._study import delay_maths
 from npistan._system import shipped
+from tests.models.levelling import levelled_values
 from tests.support import prepared
 
 STORED = Path(__file__).parent / "format_1/general"
@@ -77,10 +78,8 @@ def test_general_has_the_density_that_it_was_released_with(tmp_path):
     rng, gaps = np.random.default_rng(0), []
     for _ in range(3):
         q = new.hints.start + ~new.hints.fixed * rng.normal(0, 0.02, new.density.size)
-        own = new.density.outputs(q)  # and the attack rates are sampled on another scale
-        lower = own["share_sd"] * (own["levelled_share_z"] - own["share_z"])[:, 0]
-        nodes = own["latent"] - lower[np.nonzero(new.grid.has_node)[0]]
-        same = old.density.unconstrain(own | {"share_z": own["levelled_share_z"], "latent": nodes})
+        own = levelled_values(new, q)  # and the attack rates are sampled on another scale
+        same = old.density.unconstrain(own)
         density = new.density.gradient(q)[0] - own["log_levelling_slope"]
         gaps.append(density - old.density.gradient(same)[0])
     assert np.ptp(gaps) < 1e-6

@@ -130,16 +130,11 @@ class General(Reference):
 
     def with_levelling(self, p):
         """With the share_z that the sampled one stands for, and the log slope of that."""
-        counts = 1e-3 + np.nan_to_num(self.panel.counts[0, :, 6::7])
-        detected = self.x[:, self.lead :].reshape(2, -1, 7, 3).mean(axis=2) @ p["detection"][:, 0]
-
-        def meant(z):
-            shares = detected + [self.log_share(p | {"share_z": z}, 0, c) for c in range(2)]
-            attack = np.log(counts.sum(axis=1) / self.population) - np.average(shares, 1, counts)
-            return z + (attack - np.log(levelled(attack, 0.1)))[:, None] / p["share_sd"]
-
-        slopes = (meant(p["share_z"] + 1e-5) - meant(p["share_z"] - 1e-5))[:, 0] / 2e-5
-        return p | {"share_z": meant(p["share_z"])}, np.log(slopes).sum()
+        sizes = np.exp(p["latent"].reshape(2, -1)[:, 1:])
+        attack = np.log(7 * sizes.sum(axis=1) / self.population)
+        meant, higher, lower = (np.log(levelled(attack + h, 0.1)) for h in (0, 1e-5, -1e-5))
+        share_z = p["share_z"] + (attack - meant)[:, None] / p["share_sd"]
+        return p | {"share_z": share_z}, np.log((higher - lower) / 2e-5).sum()
 
     def travel(self, p, c, t):
         counts = self.panel.counts[0, c]

@@ -21,6 +21,7 @@ from npistan._panel.periods import summed
 from npistan._panel.recent import recent, without_incomplete_days
 from tests.engine.jacobian import log_slope
 from tests.models.general_reference import General
+from tests.models.levelling import log_levelling_slope
 from tests.models.test_log_density import frame_of
 from tests.support import QUICK, first_wave, prepared, small_panel, small_study
 
@@ -84,33 +85,30 @@ def test_the_density_matches_numpy_with_every_term_on(framed, capfd):
 
 def test_the_slope_from_nodes_to_shocks_is_the_true_jacobian():
     model = prepared(with_side(), model="general")
-    density, at, gaps = model.density, model.density.coordinates["latent"], []
+    density, gaps = model.density, []
+    at = np.r_[density.coordinates["latent"], density.coordinates["share_z"]]
     for q in model.hints.start + np.random.default_rng(0).normal(0, 0.1, (2, density.size)):
         shocks = [
             [
-                np.r_[v["log_seed"], v["noise"]]
+                np.r_[v["log_seed"], v["noise"], v["levelled_share_z"].ravel()]
                 for v in map(density.outputs, q + sign * np.eye(len(q))[at])
             ]
             for sign in (1e-6, -1e-6)
         ]
-        gaps.append(np.linalg.slogdet(np.subtract(*shocks))[1] - density.outputs(q)["log_slope"])
+        stated = density.outputs(q)["log_slope"] + density.outputs(q)["log_levelling_slope"]
+        gaps.append(np.linalg.slogdet(np.subtract(*shocks))[1] - stated)
     assert np.ptp(gaps) < 1e-5
 
 
 @pytest.mark.parametrize("waning", [False, True])
-@pytest.mark.parametrize("share", [0.3, 0.003])
-def test_levelling_the_attack_rate_has_its_true_jacobian(waning, share):
+@pytest.mark.parametrize("factor", [1, 100])
+def test_levelling_the_attack_rate_has_its_true_jacobian(waning, factor):
     model = prepared(with_side(), model="general", options={"terms": {"waning_immunity": waning}})
-    density, q = model.density, model.hints.start.copy()
-    q[density.coordinates["outcome_share"]] = np.log(share)
-    q[at := density.coordinates["share_z"]] = [0.5, -1, 0, 0.3]
-    up, down = (
-        np.array([density.outputs(x)["levelled_share_z"].ravel("F") for x in q + steps])
-        for steps in (1e-6 * np.eye(len(q))[at], -1e-6 * np.eye(len(q))[at])
-    )
-    slope = np.linalg.slogdet((up - down) / 2e-6)[1]
-    assert density.outputs(q)["log_levelling_slope"] == pytest.approx(slope, abs=1e-5)
-    assert (slope < -1) == (share < 0.1)
+    q = model.hints.start.copy()
+    q[model.density.coordinates["latent"]] += np.log(factor)
+    slope = log_levelling_slope(model, q)
+    assert model.density.outputs(q)["log_levelling_slope"] == pytest.approx(slope, abs=1e-5)
+    assert (slope < -1) == (factor > 1)
 
 
 def test_a_fit_stores_the_levelled_shares():

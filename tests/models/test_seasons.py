@@ -13,6 +13,8 @@ from npistan._model.epidemics import fitted_cells
 from npistan._model.stan_data import stan_data
 from npistan._panel.panel import changed
 from npistan._panel.seasons import season_labels
+from npistan._system import shipped
+from tests.models.levelling import levelled_values, log_levelling_slope
 from tests.models.seasons_reference import Seasonal
 from tests.support import prepared
 
@@ -52,17 +54,18 @@ def ages():
 @pytest.mark.parametrize("contacts", [True, False], ids=["given contacts", "learned contacts"])
 def test_the_density_and_the_effect_on_r_match_numpy(contacts, capfd):
     tables = {} if contacts else {"measures": with_holidays_for_children()}
-    off = dict.fromkeys(["phase_in", "waning_effects", "wrong_dates"], False)
+    terms = dict(phase_in=False, waning_effects=False, regional_effects=True, share_drift=True)
     delay = delays.NegativeBinomial(mean=priors.Normal(mean=6, sd=0.5), dispersion=3, days=30)
     study = flu(world("ages", contacts=contacts, **tables), delays={"cases": delay})
-    model = prepared(study, options={"terms": off}, generation_interval={"days": 20})
+    model = prepared(study, options={"terms": terms}, generation_interval={"days": 20})
     density, hints, rng = model.density, model.hints, np.random.default_rng(0)
     reference, gaps = Seasonal(model.setup.study, model.setup.panel), []
     for q in hints.start + ~hints.fixed * rng.normal(0, 0.04, (3, density.size)):
         ends = [
             np.hstack([v.ravel() for v in density.constrain(q + h).values()]) for h in (1e-4, -1e-4)
         ]
-        values, jacobian = density.outputs(q), np.log(ends[0] - ends[1]).sum()
+        values = levelled_values(model, q)
+        jacobian = np.log(ends[0] - ends[1]).sum() + values["log_levelling_slope"]
         gaps.append(density.gradient(q)[0] - reference.log_density(values) - jacobian)
         holiday = model.setup.panel.npis.index("holiday")
         assert values["alpha_in_force"][holiday] == pytest.approx(
@@ -70,6 +73,23 @@ def test_the_density_and_the_effect_on_r_match_numpy(contacts, capfd):
         )
     assert np.ptp(gaps) < 1e-3
     assert "interpreter" not in "".join(capfd.readouterr())
+
+
+@pytest.mark.parametrize("name", ["seasons", "ages"])
+def test_levelling_leaves_the_density_of_several_seasons_as_it_is(name, tmp_path):
+    path = npistan.new_model(tmp_path / "plain", "general")
+    levelling = (shipped("stan") / "infections/attack-scale.stan").read_text()
+    never = levelling.replace("has_levelling = centred", "has_levelling = 0")
+    path.write_text(path.read_text().replace("#include infections/attack-scale.stan", never))
+    study, rng = flu(world(name)), np.random.default_rng(0)
+    model, plain = prepared(study), prepared(study, model=str(path))
+    density = model.density
+    for q in model.hints.start + ~model.hints.fixed * rng.normal(0, 0.04, (2, density.size)):
+        own, slope = levelled_values(model, q), log_levelling_slope(model, q)
+        same = plain.density.gradient(plain.density.unconstrain(own))[0]
+        assert slope < -0.5
+        assert own["log_levelling_slope"] == pytest.approx(slope, abs=1e-5)
+        assert density.gradient(q)[0] - slope == pytest.approx(same, abs=1e-4)
 
 
 def test_one_season_of_one_group_has_the_density_of_the_model_without_those_terms(tmp_path):
@@ -85,6 +105,27 @@ def test_one_season_of_one_group_has_the_density_of_the_model_without_those_term
         0, 0.03, full.density.size
     )
     assert full.density.gradient(q)[0] == pytest.approx(plain.density.gradient(q)[0], rel=1e-12)
+
+
+@pytest.mark.parametrize("part", ["blurred", "slow", "loss"])
+def test_holidays_act_in_full_while_longer_measures_can_phase_in_and_wear_out(part):
+    model = prepared(flu(world("seasons", 6)))
+    density, start = model.density, model.hints.start
+    moved = dict(
+        zip(model.setup.panel.npis, np.eye(len(start))[density.coordinates[part]], strict=True)
+    )
+    log_r = {
+        npi: density.outputs(start + 0.1 * step)["log_r"].copy() for npi, step in moved.items()
+    }
+    assert (log_r["holiday"] == density.outputs(start)["log_r"]).all()
+    assert np.abs(log_r["masks"] - log_r["holiday"]).max() > 0.01
+
+
+def test_terms_that_give_way_to_seasons_can_be_asked_for():
+    study, names = flu(world("seasons")), ("regional_effects", "wrong_dates", "share_drift")
+    asked = prepared(study, options={"terms": dict.fromkeys(names, True)})
+    assert not any(map(prepared(study).setup.terms.get, names))
+    assert all(map(asked.setup.terms.get, names))
 
 
 def test_holidays_get_their_effect_over_four_winters():
@@ -121,6 +162,17 @@ def test_the_baseline_is_the_other_illness_through_the_year():
     winter = np.cos(2 * np.pi * (np.arange(len(panel.dates)) % 364 - 170) / 364)
     truth = 6e-6 * np.outer(panel.dataset["population"], 1 + winter / 2)
     assert np.abs(np.log(panel.dataset["baseline"][0] / truth)).mean() < 0.15
+
+
+def test_a_few_visits_that_were_scaled_up_to_a_region_are_no_epidemic():
+    table, rng = simulate("seasons", 1)["table"], np.random.default_rng(0)
+    is_quiet = (table["region"] == "Region 2") & table["date"].between("2015-08", "2016-08")
+    clumps = 1000 * rng.poisson(table["cases"].mask(is_quiet, 0) / 1000)
+    outbreak = is_quiet & table["date"].between("2016-01-01", "2016-01-31")
+    table["cases"] = np.where(outbreak, 1000, clumps)  # one visit a week
+    panel = flu(world("seasons", end="2019", table=table)).panel()
+    weeks = panel.dataset["in_epidemic"].groupby("season").sum().transpose("region", ...) / 7
+    assert ((weeks > 0) == [[1, 1, 1, 1], [1, 0, 1, 1]]).all()
 
 
 def test_a_study_can_set_the_start_and_leave_out_a_season():
