@@ -73,7 +73,7 @@ def judge(
             share = f"{(daily.values >= limit).sum()} of the {len(daily.values)} daily values"
             highest, words = max(highest, worst), f"{share} (R-hat up to {worst:.3g})"
             if worst < STUCK_RHAT:
-                slow.append(words)
+                slow.insert(0 if worst == highest else len(slow), words)
             else:
                 stuck.append(words)
                 shortfall = max(shortfall, (worst - 1) / (max(limit, STUCK_RHAT) - 1))

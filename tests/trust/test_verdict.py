@@ -49,6 +49,12 @@ def test_daily_parameters_are_judged_against_chance(worst, number, opening):
     assert (found.shortfall >= 1) == bool(found.problems) == (worst == 2)
 
 
+def test_daily_parameters_are_named_first_if_they_mixed_worst():
+    slow = {f"r0[{region}]": (1.04, 60, 60, 0.05, False) for region in "abcd"}
+    found = verdict({"alpha[b]": GOOD} | slow, DailyRhat(np.r_[1.38, np.ones(99)], 4))
+    assert found.summary.startswith("PARTLY CONVERGED: mixing is slow for 1 of the 100 daily")
+
+
 def test_daily_r_hat_finds_the_one_value_that_has_not_mixed():
     density = prepared(small_panel()).density
     points = np.random.default_rng(0).normal(1e6, 1, (4, 90, density.size))

@@ -41,12 +41,15 @@ def misfit(evidence: Evidence) -> Iterator[Flag]:
         if size > critical(len(panel.outcomes)) and correlation >= LEAST_CORRELATION:
             found.append(f"{outcome} (correlation {correlation:.2f} within {days} days)")
     if found:
-        has_noise = "noise_sd" in evidence.priors
-        remedy = "Raise priors.noise_sd, or give it a distribution" * has_noise
+        remedy = "Choose a model with noise"
+        if "noise_sd" in evidence.priors:
+            remedy = "Raise priors.noise_sd, or give it a distribution"
+        elif evidence.setup.terms:
+            remedy = "Switch on the terms drift and share_drift, or widen their priors"
         yield Flag(
             f"The model cannot follow the {listing(found)}: they stay above or below the fitted "
             "ones for weeks, so the intervals are too narrow. "
-            f"{remedy or 'Choose a model with noise'}, and check the delays."
+            f"{remedy}, and check the delays."
         )
 
 
