@@ -2,6 +2,9 @@
 // `detection` is the change in log share, from its own date and with no delay. That is a step in the
 // counts, where an effect on R is a change of slope. Most NPIs leave it alone and a few
 // change it much, so the prior has heavy tails. Admissions and deaths are hardly changed so.
+//
+// A scenario leaves this as it was on the days with counts. Otherwise cases that merely went
+// unreported would count as averted.
 //! counts.terms.detection = { simulated = false, early_days = 35 }
 //! counts.priors.detection_sd = 0.1
 //! counts.priors."detection_sd[admissions]" = 0.03
@@ -12,7 +15,12 @@ data {
   matrix[6, n_outcomes] prior_detection_sd;
 }
 transformed data {
-  matrix[n_series * n_weeks, n_npis] weekly_active = diag_post_multiply(by_series_week(active, series_region, n_weeks), is_measure);
+  array[n_regions] matrix[n_days, n_npis] reported_under;
+  for (c in 1 : n_regions) {
+    matrix[n_days, n_npis] is_past = rep_matrix(append_row(has_counts[c]', rep_vector(0, n_days))[1 : n_days], n_npis);
+    reported_under[c] = is_past .* append_row(fitted_active[c], active[c])[1 : n_days] + (1 - is_past) .* active[c];
+  }
+  matrix[n_series * n_weeks, n_npis] weekly_active = diag_post_multiply(by_series_week(reported_under, series_region, n_weeks), is_measure);
 }
 parameters {
   vector<lower=0>[n_outcomes] detection_sd;

@@ -118,6 +118,21 @@ def test_a_measure_that_cuts_a_neighbours_reporting_leaves_the_exposure_to_it_al
     np.testing.assert_allclose(*exposures, rtol=0.01)
 
 
+def test_cases_that_a_measure_only_hides_are_not_averted():
+    dates, day = pd.date_range("2021-01-04", periods=140), np.arange(140)
+    closed = 1.0 * (day >= np.c_[[56, 84]])
+    counts = {"cases": np.random.default_rng(0).poisson(1000 * 0.5**closed)}
+    panel = make_panel(["a", "b"], dates, counts, {"schools": closed})
+    off = ["phase_in", "waning_effects", "wrong_dates", "regional_effects", "behaviour"]
+    options = {"terms": dict.fromkeys(off, False), "fixed_effects": {"schools": 0}}
+    fit = npistan.fit(panel, disease="covid-19", options=options, approximate=True, daily_draws=4)
+    assert fit.learned().loc["detection_change", "median"].item() == pytest.approx(-50, abs=5)
+    assert npistan.averted(fit)["percent"].abs().max() < 0.01
+    reopened = npistan.scenario(fit, remove={"schools": "2021-05-24"}, forecast_days=28, draws=4)
+    ratio = (reopened.trajectories / reopened.fitted)["expected"].isel(date=-1)
+    np.testing.assert_allclose(ratio, 2, rtol=0.2)  # beyond the data, it changes the reports
+
+
 def test_smooth_counts_undo_the_spread_of_the_delay():
     day = np.arange(-60, 140)
     infections = 5000 * np.exp(-(((day - 60) / 25) ** 2)) + 1e-3
