@@ -1,6 +1,6 @@
 """Score default fits of several seasons, with and without age groups.
 
-    python -m benchmarks.seasons DIR [--seeds 212 213] [--worlds seasons ages]
+    python -m benchmarks.seasons DIR [--seeds 231 232] [--worlds seasons ages]
 
 Each result is kept in DIR, so a run can be stopped and resumed. The model was developed on seeds
 1 to 3. Errors and widths are in points of percent reduction, over every row of the truth.
@@ -35,7 +35,7 @@ def estimate(folder: Path, world: str, seed: int) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(212, 217))
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(231, 236))
     parser.add_argument("--worlds", nargs="+", choices=WORLDS, default=WORLDS)
     given, tables = parser.parse_args(), []
     for seed, world in itertools.product(given.seeds, given.worlds):
