@@ -113,7 +113,7 @@ def test_a_measure_that_cuts_a_neighbours_reporting_leaves_the_exposure_to_it_al
         panel = make_panel(["a", "b"], dates, counts, {"schools": closed}, extra=extra)
         model = prepared(panel, model="general", options=options)
         q, at = model.hints.start.copy(), model.density.coordinates
-        q[at["detection"]], q[at["share_z"]] = np.log(kept), 0
+        q[at["detection"]], q[at["share_z"]], q[at["latent"]] = np.log(kept), 0, np.log(3000)
         exposures.append(model.density.outputs(q)["exposure"][:, [40, 110]])
     np.testing.assert_allclose(*exposures, rtol=0.01)
 
