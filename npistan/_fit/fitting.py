@@ -5,6 +5,7 @@ import math
 import os
 import time
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +51,8 @@ HOPELESS = 0.5  # the share of divergent transitions at which a run is given up
 LONGEST_BATCH = 50  # draws a chain, so that a divergence is seen before many are wasted
 MOST_RESTARTS = 3
 GROWTH = 1.125  # of the draws, from one check of convergence to the next
-SLOW_MIXING = 0.15  # effective draws of the slowest effect, per draw
+SLOW_MIXING = 0.25  # effective draws of the slowest effect, per draw
+POOR_MIXING = 0.07  # below this, the first draws are worth more as a warm-up
 FAIR_TRIAL = 1000  # draws a chain, or a third of the most. A run that is too slow by then stays so
 log = logging.getLogger("npistan")
 
@@ -145,7 +147,8 @@ def _fitted(
             require_room(folder, expected_size(setup, density.size, n_daily, least), study)
         own = hints(setup, grid, density)
         if earlier and "centre" in earlier.tree.children:
-            own = warmed(setup, grid, density, own, earlier.tree["centre"].to_dataset())
+            centre, is_exact = earlier.tree["centre"].to_dataset(), not earlier.approximate
+            own = warmed(setup, grid, density, own, centre, is_exact and earlier.converged)
         if sampler.approximate:
             draws, verdict, attrs = _approximately(setup, grid, density, own)
         else:
@@ -231,12 +234,15 @@ def _sample(
             share = Fraction(chains.step_share).limit_denominator()
             draws.notes.append(f"Sampled with steps {share} as long, after divergences.")
             continue
-        table, verdict = assess(setup, draws.posterior(), draws.divergences, daily.r_hat())
+        assessed = partial(assess, setup, draws.posterior(), draws.divergences, daily.r_hat())
+        table, verdict = assessed(effects_only=True)  # the rest is many times the work
         source = " (set by --draws)" * bool(sampler.draws)
         log.info("After %d draws a chain%s, %s", wanted, source, progress(table, sampler))
-        if verdict.shortfall < 1 or sampler.draws or wanted >= sampler.max_draws:
+        if sampler.draws or wanted >= sampler.max_draws:
+            return draws, assessed()[1]
+        if verdict.shortfall < 1 and (verdict := assessed()[1]).shortfall < 1:
             return draws, verdict
-        lowest = table.loc[table["is_effect"], "ess_bulk"].min()
+        lowest = table["ess_bulk"].min()
         used = wanted / sampler.max_draws
         if wanted >= min(FAIR_TRIAL, sampler.max_draws / 3) and lowest < used * sampler.min_ess:
             draws.notes.append(
@@ -244,8 +250,13 @@ def _sample(
                 f"({sampler.max_draws}) would not be enough."
             )
             log.warning("%s", draws.notes[-1])
-            return draws, verdict
-        if lowest < SLOW_MIXING * wanted * sampler.chains and wanted >= 2 * lengthened_at:
+            return draws, assessed()[1]
+        mixing, is_first = lowest / (wanted * sampler.chains), not (restarts or lengthened_at)
+        if mixing < SLOW_MIXING and wanted >= 2 * lengthened_at:
             chains.lengthen_trajectories()
             lengthened_at = wanted
-        wanted = min(math.ceil(GROWTH * wanted), sampler.max_draws)
+        if mixing < POOR_MIXING and is_first and chains.refit():
+            log.info("The chains mix slowly: starting again from what they have shown")
+            draws, daily = Collected(setup, grid, density), DailyMixing(density)
+        else:
+            wanted = min(math.ceil(GROWTH * wanted), sampler.max_draws)

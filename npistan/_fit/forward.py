@@ -47,10 +47,8 @@ def replay(
     run = ProgramRun(setup, grid, scenario, seed)
     real = ProgramRun(setup, grid) if run.has_feedback and scenario is not None else None
     rng = np.random.default_rng([seed, 0])
-    outputs = (
-        run.outputs(run.drawing.completed(sample, rng), real)
-        for sample in stored_samples(tree, daily, setup, grid)
-    )
+    samples = (run.drawing.completed(own, rng) for own in stored_samples(tree, daily, setup, grid))
+    outputs = (run.outputs(own, real.departure(own) if real else None) for own in samples)
     paths = trajectories(run, outputs, more + extra_days, seed, declared)
     if extra_days and (held := held_variables(setup)):
         log.warning("The forecast holds %s at the last value in the data.", listing(held))

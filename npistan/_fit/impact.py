@@ -57,11 +57,12 @@ def replays_without(
     )
     samples = [real.drawing.completed(sample, rng) for sample in stored]
     yield trajectories(real, map(real.outputs, samples), 0, 0, declared=False)
+    departures = [real.departure(sample) for sample in samples]
     has_begun = (np.arange(len(panel.dates)) >= begins[:, None])[..., None]
     for npis in sets:
         active = np.where(np.isin(panel.npis, list(npis)) & has_begun, 0, panel.active)
         run = ProgramRun(setup, grid, changed(panel, active=active))
-        outputs = (run.outputs(sample, real, settled) for sample in samples)
+        outputs = (run.outputs(*own, settled) for own in zip(samples, departures, strict=True))
         yield trajectories(run, outputs, 0, 0, declared=False)
 
 

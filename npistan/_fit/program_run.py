@@ -19,6 +19,7 @@ COUNTS = ("counts", "real_counts")
 CEILING = 1e100  # of infections and counts, so that sums and differences stay finite
 MOST_FEEDBACK_PASSES, SETTLED = 400, 1e-5
 FED = ("fed_alarm", "fed_nearby")  # parameters of forward runs alone
+FEEDING = ("expected", "infections", "log_main_share")  # what those are worked out from
 
 
 def has_usual_counts(model: Model) -> bool:
@@ -69,23 +70,27 @@ class ProgramRun:
         self.has_feedback = bool(self._feedback)
 
     def outputs(
-        self, values: Values, real: "ProgramRun | None" = None, settled: float = SETTLED
+        self, values: Values, real: Values | None = None, settled: float = SETTLED
     ) -> Values:
-        """``values`` are complete. In a scenario, ``real`` is the run that it departs from.
+        """``values`` are complete. In a scenario, ``real`` is the real run's :meth:`departure`.
 
         What is fed back, and not among the values, is worked out until its log changes by less
         than ``settled``.
         """
         feedback = {name: own for name, own in self._feedback.items() if name not in values}
-        before = real.outputs(values) if real and feedback else None
-        fed = {name: before[name] if before else own.first() for name, own in feedback.items()}
+        fed = {name: real[name] if real else own.first() for name, own in feedback.items()}
         for _ in range(MOST_FEEDBACK_PASSES):  # each pass settles at least one more day
             outputs = self._outputs(values | fed)
-            new = {name: own.after(outputs, before) for name, own in feedback.items()}
+            new = {name: own.after(outputs, real) for name, own in feedback.items()}
             if all(np.abs(np.log1p(new[n]) - np.log1p(fed[n])).max() < settled for n in fed):
                 break
             fed = new
         return outputs
+
+    def departure(self, values: Values) -> Values:
+        """Those of the outputs that a scenario needs as ``real``; none if nothing is fed back."""
+        outputs = self.outputs(values) if self._feedback else {}
+        return {name: outputs[name] for name in (*FED, *FEEDING) if name in outputs}
 
     def simulated(self, values: Values, rng: np.random.Generator) -> tuple[Values, np.ndarray]:
         """The outputs and drawn counts, where people respond to those very counts."""

@@ -345,7 +345,11 @@ def load(path: str | os.PathLike[str]) -> Fit:
 
 
 def assess(
-    setup: Setup, posterior: xr.Dataset, divergences: int, daily: DailyRhat | None = None
+    setup: Setup,
+    posterior: xr.Dataset,
+    divergences: int,
+    daily: DailyRhat | None = None,
+    effects_only: bool = False,
 ) -> tuple[pd.DataFrame, Verdict]:
     """The table of diagnostics, and the verdict on it."""
     sets = setup.study.effect_sets(setup.panel)
@@ -354,7 +358,7 @@ def assess(
     judged = ["alpha", "effect_of", *header.further_effects]
     main = scalars(posterior.assign(alpha=alpha, effect_of=joint), judged)
     others = [name for name in setup.model.program.declared("parameters") if name != "alpha"]
-    draws = main | scalars(posterior, others)
+    draws = main if effects_only else main | scalars(posterior, others)
     table = summarise(draws)
     table["is_effect"] = table.index.isin(list(main))
     table["correlation"] = correlation_with(draws, table.index[table["is_effect"]])

@@ -1,4 +1,4 @@
-"""Starting a fit where an earlier fit of nearly the same study ended. It bears only on speed."""
+"""Starting a fit where an earlier fit of nearly the same study ended."""
 
 from dataclasses import replace
 
@@ -27,8 +27,14 @@ def is_same_model(earlier: Setup, setup: Setup) -> bool:
     return is_copy or earlier.study.model == setup.study.model
 
 
-def warmed(setup: Setup, grid: Grid, density: Density, hints: Hints, earlier: xr.Dataset) -> Hints:
-    """With the earlier values that match by name and label, and that the new priors allow."""
+def warmed(
+    setup: Setup, grid: Grid, density: Density, hints: Hints, earlier: xr.Dataset, is_exact: bool
+) -> Hints:
+    """With the earlier values that match by name and label, and that the new priors allow.
+
+    Laplace's method places the scales and delays of a model with processes only roughly. So those
+    of an earlier fit that ``is_exact`` are held.
+    """
     guessed, start = centre_of(setup, grid, density, hints.start), hints.start.copy()
     shapes = {name: value.shape for name, value in density.constrain(start).items()}
     for name in map(str, guessed.keys() & earlier.keys()):
@@ -41,4 +47,8 @@ def warmed(setup: Setup, grid: Grid, density: Density, hints: Hints, earlier: xr
             start[density.coordinates[name]] = own_start
     start = np.where(hints.fixed, hints.start, start)
     is_possible = density.gradient(start)[0] > -np.inf
-    return replace(hints, start=start) if is_possible else hints
+    is_rough = hints.slow.copy()
+    if delays := density.coordinates.get(setup.model.header.with_role("delay_mean") or ""):
+        is_rough[delays] = hints.slow.any()
+    held = hints.held | (is_exact & is_rough & (start != hints.start))
+    return replace(hints, start=start, held=held) if is_possible else hints

@@ -119,7 +119,8 @@ def _shape(
     elif has_processes:  # scales and rates: the positive ones
         is_scale = own.role in ("scale", "generation_sd")  # positive by its prior alone
         hints.slow[place] = declared_bounds(declared)[0] == 0 or is_scale
-        hints.location[place] = ~hints.slow[place] & (not own.power and own.role != "noisy_effect")
+        hints.fast[place] = own.role == "noisy_effect"
+        hints.location[place] = ~hints.slow[place] & ~hints.fast[place] & (not own.power)
     if own.role == "generation_sd" and setup.renews and header.noise == "daily":
         hints.held[place] = True  # rough infections bias the steps towards too small a value
     elif own.role == "generation_sd":

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from npistan import plot
+from npistan._fit.forward import replay
 from npistan._fit.result import Fit
 from npistan._interpret.averages import regional_alpha
 from npistan._interpret.interpretation import Interpretation, interpret
@@ -200,7 +201,7 @@ def _fits(page: Page, fit: Fit) -> None:
         return
     page.text(f"Points are the counts that the model saw{_cut_short(fit.panel.regions)}.")
     regions = fit.panel.regions[:MOST_REGIONS]
-    table = fit_table(fit.panel, fit.trajectories(), regions)
+    table = fit_table(fit.panel, replay(fit.tree, declared=False), regions)
     marks = {"converged": fit.converged, "approximate": fit.approximate}
     region_figures(page, "counts", table, partial(draw_regions, panel=fit.panel, **marks))
 

@@ -3,7 +3,8 @@
 // a shift of all its delays from wrong dates.
 // Each week's log count moves by that times its slope in the log of the mean. The slope is taken along
 // the delays that `stretched_delay` gives; group-reporting.stan uses it too.
-//! counts.terms.regional_delays = { needs_regions = 2, needs_outcomes = 2, simulated = false }
+// In a first wave's steep growth, a longer delay looks like a smaller share, and the chains hardly mix.
+//! counts.terms.regional_delays = { needs_regions = 2, needs_outcomes = 2, simulated = false, early_days = 35 }
 //! counts.priors.own_delay_sd = { family = "inverse_gamma", shape = 3, scale = 0.15 }
 //! counts.learned.own_delay_sd = "the sd of the log of an outcome's mean delay between regions"
 data {

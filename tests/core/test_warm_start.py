@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import npistan
-from npistan._fit.warm_start import warmed
+from npistan._fit.warm_start import centre_of, warmed
 from tests.support import prepared, small_study
 
 
@@ -16,7 +16,7 @@ def earlier():
 def start_of(earlier, **changes):
     model = prepared(small_study(), **changes)
     centre = earlier.tree["centre"].to_dataset()
-    hints = warmed(model.setup, model.grid, model.density, model.hints, centre)
+    hints = warmed(model.setup, model.grid, model.density, model.hints, centre, False)
     return model.density.constrain(hints.start), model.density.constrain(model.hints.start)
 
 
@@ -40,6 +40,17 @@ def test_the_posterior_is_that_of_a_fit_from_nothing(earlier, tmp_path):
     study = npistan.study(small_study(), preprocess={"shift_npis": {"masks": 3}}, approximate=True)
     cold, warm = (npistan.fit(study, start=own, cores=1).effects() for own in (None, tmp_path))
     assert (abs(warm["median"] - cold["median"]) < cold["sd"] / 4).all()
+
+
+@pytest.mark.parametrize("is_exact", [False, True])
+def test_the_scales_and_delays_of_an_exact_fit_of_general_are_held(is_exact):
+    model = prepared(small_study(), model="general")
+    centre = centre_of(model.setup, model.grid, model.density, model.hints.start + 0.01)
+    centre = centre.drop_vars("rough_drift_sd")
+    held = warmed(model.setup, model.grid, model.density, model.hints, centre, is_exact).held
+    names = {name for name, at in model.density.coordinates.items() if held[at].any()}
+    assert ({"weekly_sd", "delay_mean", "dispersion"} <= names) == bool(names) == is_exact
+    assert not names & {"alpha", "gi_mean", "rough_drift_sd"}
 
 
 def test_a_fit_of_another_model_is_refused(earlier):

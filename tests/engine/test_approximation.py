@@ -111,6 +111,22 @@ def test_a_map_that_is_pulled_far_from_its_marginal_mode_follows(monkeypatch):
     assert error() > MAX_ERROR
 
 
+@pytest.mark.parametrize(("overstated", "passes"), [(3.5, True), (30, False)])
+def test_newton_steps_that_overshoot_are_corrected_by_the_secant(monkeypatch, overstated, passes):
+    """The mean lies a third of an sd from the first centre, but each step says several times so."""
+    usual, centres = Approximation._normal_pass, []
+
+    def overshooting(self, own):
+        transport, _, root = usual(self, own)
+        centres.append(transport.centre[:2])
+        mean = centres[0] + np.linalg.norm(root, axis=1) * [1 / 3, 0]
+        return transport, overstated * (mean - centres[-1]), root
+
+    monkeypatch.setattr(Approximation, "_normal_pass", overshooting)
+    assert (beside_a_path()[0].error(["a"]) < MAX_ERROR) == passes
+    assert len(centres) <= 2
+
+
 def test_an_effect_is_not_narrowed_by_a_share_that_multiplies_it():
     """``part`` is free to follow the product, so ``a`` has its prior."""
     model = "a ~ normal(0.1, 0.15); share ~ normal(0, 0.5); part ~ normal(share * a, 0.04);"

@@ -144,6 +144,16 @@ def test_a_shared_process_and_what_trades_off_with_it_follow_its_scale(shared, c
     )
 
 
+def test_a_shared_process_shrinks_to_0_with_its_scale_however_the_root_ties_it_to_that(shared):
+    transport, rng = shared[2].transport, np.random.default_rng(0)
+    centre, root = transport.centre[:32], transport.root.copy()
+    root[1:] += np.outer(rng.normal(0, 0.2, 31), root[0])
+    changes = root @ rng.normal(size=(32, 5))
+    changes += np.outer(root @ root[0] / (root[0] @ root[0]), -12 - changes[0])
+    process = centre[1:31, None] + transport.shared.fitted(centre, root).applied(changes)[1:31]
+    assert np.abs(process).max() < 1e-3 < np.abs(centre[1:31]).mean()
+
+
 def test_a_map_with_a_shared_process_is_the_same_in_stan_and_can_be_undone(shared):
     density, hints, preconditioner = shared
     transport, white = preconditioner.finished(), np.random.default_rng(1).normal(size=(34, 3))

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from npistan._engine.preconditioning import marginal_mode
 from npistan._engine.preconditioning.marginal_mode import SHRINK, find_marginal_mode
 from npistan._engine.preconditioning.mode import Mode
 from npistan._engine.preconditioning.placement import precondition
@@ -41,6 +42,26 @@ def test_the_scale_goes_to_the_top_of_its_marginal_from_far_on_either_side(start
     assert np.exp(found.transport.centre[0]) == pytest.approx(best, rel=0.1)
 
 
+def test_a_held_scale_ignores_a_slope_that_is_noise_but_not_one_that_is_clear(monkeypatch):
+    def placed(start, is_held):
+        hints = Hints.of(np.r_[start, np.zeros(Y.size)])
+        hints.group[1:], hints.part[1:] = np.repeat(np.arange(GROUPS), KNOTS), 1
+        hints.held[0] = is_held
+        found = precondition(gradient, hints, ~hints.fixed, np.random.default_rng(0))
+        return found.transport.centre[0]
+
+    def noisy(*arguments):
+        """With an error of 20 in the mean, which is two standard errors."""
+        own, slopes = usual(*arguments)
+        return own, slopes + 20 + 40 * (-1) ** np.arange(N_PROBES)
+
+    best, usual = placed(np.log(TRUTH), False), marginal_mode._slopes
+    monkeypatch.setattr(marginal_mode, "_slopes", noisy)
+    assert placed(best, True) == pytest.approx(best, abs=0.01)
+    assert placed(best, False) > best + 0.04
+    assert placed(best + 1, True) == pytest.approx(best, abs=0.25)
+
+
 def test_only_the_axes_that_the_data_leave_open_widen_with_the_scale():
     share = built(0.3).transport.funnels.share.reshape(GROUPS, 2, -1)
     np.testing.assert_allclose(share.mean(axis=(0, 2)), [1, 0], atol=0.01)
@@ -59,7 +80,7 @@ def test_a_shared_process_of_negative_curvature_is_probed_as_narrowly_as_it_is_s
     hints = Hints.of(np.zeros(2))
     hints.group[1], hints.part[:] = 0, 1
     mode = Mode(double_well, Transport.identity(Structure.of(hints, ~hints.fixed), hints.start))
-    find_marginal_mode(mode, np.ones(1, bool), np.random.default_rng(0))
+    find_marginal_mode(mode, np.ones(1, bool), np.zeros(1, bool), np.random.default_rng(0))
     assert np.abs(seen)[: 2 * N_PROBES, 0].max() == pytest.approx(SHRINK / 100, rel=0.01)
 
 
@@ -75,5 +96,5 @@ def test_a_group_on_a_shoulder_of_its_density_does_not_spoil_the_scale():
     hints.group[1:], hints.part[1:] = np.arange(Y.size + 1) // KNOTS, 1
     mode = Mode(with_shoulder, Transport.identity(Structure.of(hints, ~hints.fixed), hints.start))
     rng = np.random.default_rng(0)
-    assert find_marginal_mode(mode, np.zeros(1, bool), rng)[1]
+    assert find_marginal_mode(mode, *np.zeros((2, 1), bool), rng)[1]
     assert mode.transport.centre[0] == pytest.approx(built(TRUTH).transport.centre[0], abs=0.1)

@@ -1,5 +1,6 @@
 """Masses, tree depths and step sizes."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -46,6 +47,17 @@ def test_only_a_large_model_with_a_close_map_gets_the_lightest_masses():
     np.testing.assert_array_equal(scalings(400, True)[[0, 2, 22]], [3, 2, 1])
     np.testing.assert_array_equal(scalings(400, False)[[0, 2, 22]], [2, 1, 1])
     assert (scalings(10, True) == 1).all()
+
+
+def test_only_the_effects_and_what_is_too_wide_for_the_map_get_lighter():
+    hints, rng = Hints.of(np.zeros(4003)), np.random.default_rng(0)
+    hints.group[3:], hints.fast[0] = 0, True
+    root = np.array([[1, 1, 0], [1, -1, 0], [0, 0, 1.0]])
+    transport = replace(transport_of(hints), root=root)
+    draws = transport.points(rng.normal(size=(4003, 2000)) * np.r_[1, 1, 9, np.ones(4000)][:, None])
+    lighter = mass.lightened(transport, draws.T, np.ones(4003), hints).root
+    gain = np.linalg.norm(lighter, axis=1) / np.linalg.norm(root, axis=1)
+    np.testing.assert_allclose(gain, [2, 1, 3], rtol=0.05)
 
 
 @pytest.mark.parametrize(

@@ -97,6 +97,21 @@ def test_divergences_restart_the_draws_with_shorter_steps(diverge, caplog):
     assert "After 50 draws a chain, the effects' lowest ESS is" in caplog.text
 
 
+def test_first_draws_that_hardly_mix_serve_as_a_warm_up_and_only_once(monkeypatch, caplog):
+    batches, draw = [], Chains.draw
+
+    def stuck_at_first(self, draws, progress):
+        points, stats = draw(self, draws, progress)
+        batches.append(stats)
+        return points + (len(batches) == 1) * 0.3 * np.arange(len(points))[:, None, None], stats
+
+    monkeypatch.setattr(Chains, "draw", stuck_at_first)
+    with caplog.at_level(logging.INFO, "npistan"):
+        fit = npistan.fit(small_study(), **EASY | {"min_ess": 20})
+    assert caplog.text.count("The chains mix slowly: starting again") == 1
+    np.testing.assert_array_equal(fit.sample_stats["lp"], np.hstack([b["lp"] for b in batches[1:]]))
+
+
 @pytest.mark.parametrize(("draws", "n_batches", "kept"), [(None, 4, 50), (2000, 1, 50)])
 def test_a_run_that_nearly_always_diverges_stops_early(diverge, draws, n_batches, kept):
     batches = diverge(0.95)

@@ -15,6 +15,7 @@ from npistan._engine.laplace import marginal
 from npistan._engine.laplace.gibbs import with_kinks
 from npistan._engine.preconditioning.placement import AtMarginalMode, precondition, usual_gradients
 from npistan._engine.preconditioning.structure import Hints
+from npistan._engine.preconditioning.transport import Transport
 from npistan._engine.sampling.chains import Chains
 from npistan._engine.stan.density import Density, Values
 from npistan._engine.stan.progress import counting
@@ -23,6 +24,7 @@ from npistan._engine.tolerances import (
     DAMPING,
     FAR,
     MAX_RATIO,
+    MAX_RESCALING,
     MAX_ROUNDS,
     N_PROBES,
     NEAR,
@@ -152,32 +154,40 @@ class Approximation:
         return unexplained, shift, sd / before.std(axis=1), mean
 
     def _normal(self, own: AtMarginalMode) -> None:
-        """A mode is not the mean, so the map takes any Newton step that matters.
+        """The map itself, widened, where the gradients are too noisy to fit a marginal to.
 
-        One that is too long comes from gradients that are far from normal, and points nowhere.
+        A mode is not the mean, so the map takes any Newton step that matters. One that is too long
+        comes from gradients that are far from normal, and points nowhere.
         """
-        self.problem = "the search for the scales did not settle"
+        self.problem, rng = "the search for the scales did not settle", self._rng
+        k, is_judged = len(own.jump), self._among(self._judged)
+        before = moved = np.zeros(k)
         for passes in range(1, MAX_ROUNDS + 1):
-            step, sd = self._normal_pass(own)
+            transport, newton, root = self._normal_pass(own)
+            sd = np.linalg.norm(root, axis=1)
+            # If the last move overshot, the curvature is higher than the map has it: a secant step.
+            along = is_judged * moved / sd**2
+            excess = along @ (before - newton) / (along @ moved) if along.any() else 1
+            before, step = newton, newton / np.clip(excess, 1, MAX_RESCALING)
             self.errors[self._hyper] = np.abs(step) / sd if own.is_found else np.inf
             if not MAX_ERROR < self.error(self._judged) < FAR or passes == MAX_ROUNDS:
                 break
-            step *= DAMPING / max(self.error(()) / OFF_CENTRE, 1)
-            own.move_to(own.transport.centre[: len(step)] + step)
-
-    def _normal_pass(self, own: AtMarginalMode) -> tuple[np.ndarray, np.ndarray]:
-        """The map itself, widened, where the gradients are too noisy to fit a marginal to.
-
-        Returns each hyperparameter's Newton step on the mean gradient over the draws, and its sd.
-        """
-        (gradient, transport), rng, k = own.without_kinks(), self._rng, len(own.jump)
-
-        half = rng.normal(size=(k, 4 * N_PROBES))
-        probed = with_kinks(transport, np.hstack([half, -half]), np.zeros(k), own.jump, rng)
-        step, root = marginal.normal(marginal.probe(gradient, transport, probed, rng), transport)
-        wide, sd = replace(transport, root=root), np.linalg.norm(root, axis=1)
-        wide = wide.with_bends_fitted(0 * own.jump).with_tails(self._hints.tail[self._hyper])
+            moved = step * DAMPING / max(self.error(()) / OFF_CENTRE, 1)
+            own.move_to(own.transport.centre[:k] + moved)
+        wide = replace(transport, root=root).with_bends_fitted(0 * own.jump)
+        wide = wide.with_tails(self._hints.tail[self._hyper])
         shift = DAMPING * step / np.abs(step / sd).max(initial=1)
         self._sample = lambda n: with_kinks(wide, rng.normal(size=(k, n)), shift, own.jump, rng)
         self._latent = transport.given_hyper()
-        return step, sd
+
+    def _normal_pass(self, own: AtMarginalMode) -> tuple[Transport, np.ndarray, np.ndarray]:
+        """The map, the Newton step on the mean gradient over its draws, and the marginal's root.
+
+        Held hyperparameters stay at the centre, in the draws and in the step.
+        """
+        (gradient, transport), rng, k = own.without_kinks(), self._rng, len(own.jump)
+        half, held = rng.normal(size=(k, 4 * N_PROBES)), self._hints.held[self._hyper]
+        half -= np.linalg.pinv(transport.root[held]) @ transport.root[held] @ half
+        probed = with_kinks(transport, np.hstack([half, -half]), np.zeros(k), own.jump, rng)
+        step, root = marginal.normal(marginal.probe(gradient, transport, probed, rng), transport)
+        return transport, step - root @ np.linalg.pinv(root[held]) @ step[held], root

@@ -59,9 +59,8 @@ vector[frame_n_hyper] frame_turned = frame_root * head(frame_raw, frame_n_hyper)
 if (frame_n_shared > 0) {
   real frame_t = frame_turned[frame_shared_scale];
   vector[frame_n_shared] frame_gain = inv(1 + frame_shared_share * expm1(-2 * frame_t));
-  frame_turned += frame_shared_axes
-    * ((sqrt(frame_gain) - 1) .* (frame_shared_along * frame_turned)
-       + frame_shared_mean .* (frame_gain - 1 - 2 * frame_t * frame_shared_share));
+  frame_turned += frame_shared_axes * ((sqrt(frame_gain) - 1) .* (frame_shared_along * frame_turned)
+    + frame_shared_mean .* (frame_gain - 1 - 2 * frame_t * frame_shared_share .* sqrt(frame_gain)));
   target += sum(log(frame_gain)) / 2;
 }
 vector[frame_n_hyper + 1] frame_bent = frame_round_kinks(frame_turned, frame_kink_at,
@@ -205,7 +204,7 @@ def _map_data(transport: Transport) -> dict[str, Any]:
     data |= {"shared_scale": shared.scale + 1, "block": transport.block_of + 1}
     widening = np.flatnonzero(np.abs(slopes).max(axis=0, initial=0) > FINITE_STEP**2)
     data |= {"slopes": np.r_[slopes, np.zeros((1, k))][:, widening], "widening": widening + 1}
-    data |= {"log_slope": transport.block_sizes @ slopes}
+    data |= {"log_slope": transport.block_sizes @ slopes * np.isin(np.arange(k), widening)}
     return data | {
         "log_spread": np.r_[transport.log_spread, 0],
         "shape": np.c_[shape, sizes.cumsum(axis=0) - sizes + 1],

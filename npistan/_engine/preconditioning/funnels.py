@@ -98,29 +98,36 @@ class SharedFunnel:
         """To a map with this centre, whose hyperparameters have this root of their covariance."""
         if not len(self.rows):
             return self
-        given = np.eye(len(root))
-        given[:, self.scale] -= root @ root[self.scale] / (root[self.scale] @ root[self.scale])
-        sd = self.unit * np.exp(centre[self.scale])
-        standard = given[self.rows] / sd[:, None]
-        left, size, right = np.linalg.svd(standard @ root, full_matrices=False)
-        at, share = np.arange(len(size)), (size**2).clip(max=1 - RELATIVE_ERROR)
-        own = Funnels(at, np.full(len(at), self.scale), share, centre[self.rows] / sd @ left / size)
-        return replace(self, axes=root @ right.T, along=left.T @ standard / size[:, None], own=own)
+        with_scale = root[self.scale] / np.linalg.norm(root[self.scale])
+        given = root - np.outer(root @ with_scale, with_scale)
+        standard = np.eye(len(root))[self.rows] / (self.unit * np.exp(centre[self.scale]))[:, None]
+        left, size, right = np.linalg.svd(standard @ given, full_matrices=False)
+        along, share = left.T @ standard / size[:, None], (size**2).clip(max=1 - RELATIVE_ERROR)
+        at = np.arange(len(size))
+        own = Funnels(at, np.full(len(at), self.scale), share, along @ centre[: len(root)])
+        return replace(self, axes=given @ right.T, along=along, own=own)
 
     def applied(self, change: np.ndarray) -> np.ndarray:
-        stretch = np.sqrt(self.own.gain(change)) - 1
-        return change + self.axes @ (stretch * (self.along @ change) + self.own.shift(change))
+        before, gain = self.along @ change, self.own.gain(change)
+        after = np.sqrt(gain) * (before - self._line(change)) + self.own.mean[:, None] * (gain - 1)
+        return change + self.axes @ (after - before)
 
     def undone(self, change: np.ndarray) -> np.ndarray:
-        after = self.along @ change
-        before = (after - self.own.shift(change)) / np.sqrt(self.own.gain(change))
+        after, gain = self.along @ change, self.own.gain(change)
+        before = (after - self.own.mean[:, None] * (gain - 1)) / np.sqrt(gain) + self._line(change)
         return change + self.axes @ (before - after)
 
     def gradient_before(self, slope: np.ndarray, change: np.ndarray) -> np.ndarray:
         """From a gradient after it is applied: that at ``change``, with the log slope's added."""
         sd, by_axis = np.sqrt(self.own.gain(change)), self.axes.T @ slope
-        by_scale = self.own.gradient(change, by_axis, by_axis * sd * (self.along @ change) + 1)
-        return slope + self.along.T @ ((sd - 1) * by_axis) + by_scale
+        by_log_sd = by_axis * sd * (self.along @ change - self._line(change)) + 1
+        total = slope + self.own.gradient(change, by_axis, by_log_sd)
+        along = self.along - self._line(np.eye(len(change)))
+        return total + along.T @ ((sd - 1) * by_axis)
+
+    def _line(self, change: np.ndarray) -> np.ndarray:
+        """What the root has moved the axes by already. That shrinks too, so a neck closes on 0."""
+        return 2 * (self.own.share * self.own.mean)[:, None] * change[self.own.scale]
 
 
 def _scale_of(process: np.ndarray, cross: np.ndarray) -> list[tuple[int, float]]:

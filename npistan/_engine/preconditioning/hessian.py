@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from npistan._engine.preconditioning.structure import Structure
-from npistan._engine.tolerances import FINITE_STEP, N_PROBES, RELATIVE_ERROR
+from npistan._engine.tolerances import FINITE_STEP
 
 Gradient = Callable[[np.ndarray], tuple[float, np.ndarray]]
 SHORT = 48  # entries; probing a shorter sequence for its bandwidth would save nothing
@@ -61,34 +61,6 @@ def bandwidth(gradient: Gradient, x: np.ndarray, structure: Structure) -> int:
     return int(np.abs(position[:, None] - probes)[felt].max(initial=1))
 
 
-@dataclass(frozen=True)
-class Colouring:
-    """Columns that share a gradient. They overlap only in rows that symmetry supplies."""
-
-    pattern: np.ndarray  # true where an entry may differ from 0
-    colour: np.ndarray
-
-    @classmethod
-    def of(cls, pattern: np.ndarray) -> "Colouring":
-        """Greedily, from the fullest column that is left."""
-        pattern = pattern | pattern.T | np.eye(len(pattern), dtype=bool)
-        colour, left, count = np.full(len(pattern), -1), pattern.copy(), 0
-        sizes = left.sum(axis=1)
-        while (is_free := colour < 0).any():
-            while is_free.any():
-                colour[column := np.argmax(sizes * is_free)] = count
-                is_free &= ~left[left[column]].any(axis=0)
-            sizes -= left[colour == count].sum(axis=0)
-            left[:, colour == count] = left[colour == count] = False
-            count += 1
-        return cls(pattern, colour)
-
-    def matrix(self, sums: np.ndarray) -> np.ndarray:
-        """From the sum of each colour's columns."""
-        known = sums[:, self.colour] * self.pattern
-        return np.where(self.colour <= self.colour[:, None], known, known.T)
-
-
 def _sections(columns: np.ndarray, structure: Structure) -> np.ndarray:
     """A label for each coordinate, such that a shared process reaches only those with its own.
 
@@ -106,19 +78,18 @@ def _sections(columns: np.ndarray, structure: Structure) -> np.ndarray:
 
 
 class HessianMeter:
-    """Measures one model's Hessian, and learns where that of its groups is 0."""
+    """Measures one model's Hessian, and learns which groups each shared process reaches."""
 
     def __init__(self, gradient: Gradient, x: np.ndarray, structure: Structure) -> None:
         self._gradient, self._structure = gradient, structure
         self._width = bandwidth(gradient, x, structure)
-        self._groups = list(structure.groups.values())
-        self._position = structure.positions(self._groups)
-        self._colourings: list[Colouring] = []
+        self._position = structure.positions(list(structure.groups.values()))
         self._section = np.full(len(x), -1)
         self._first = x  # a first guess has zeros of its own, which hide what depends on what
 
     def measure(self, x: np.ndarray) -> Hessian:
-        return Hessian(x, self._hyper(x), self._group(x), self._band(x))
+        group = _responses(self._gradient, x, self._position)
+        return Hessian(x, self._hyper(x), group, self._band(x))
 
     def _hyper(self, x: np.ndarray) -> np.ndarray:
         """Parts of the shared processes that reach different groups share their gradients."""
@@ -143,32 +114,3 @@ class HessianMeter:
             rows = np.flatnonzero(position >= back)
             band[rows, back] = own[rows, (position[rows] - back) % period]
         return band
-
-    def _group(self, x: np.ndarray) -> np.ndarray:
-        """A 0 may have been chance. If a further probe shows that, every column is measured."""
-        if self._colourings and self._is_right(x, group := self._sparse_group(x)):
-            return group
-        group = _responses(self._gradient, x, self._position)
-        may_pay = group.shape[1] > N_PROBES and not self._structure.sequences
-        if may_pay and (x != self._first).any():
-            patterns = [group[at, : at.stop - at.start] != 0 for at in self._groups]
-            for pattern, before in zip(patterns, self._colourings, strict=False):
-                pattern |= before.pattern
-            self._colourings = [Colouring.of(pattern) for pattern in patterns]
-        return group
-
-    def _sparse_group(self, x: np.ndarray) -> np.ndarray:
-        colour = self._position.copy()
-        colour[colour >= 0] = np.concatenate([own.colour for own in self._colourings])
-        sums = _responses(self._gradient, x, colour)
-        group = np.zeros((len(x), self._position.max() + 1), order="F")
-        for at, own in zip(self._groups, self._colourings, strict=True):
-            group[at, : at.stop - at.start] = own.matrix(sums[at])
-        return group
-
-    def _is_right(self, x: np.ndarray, group: np.ndarray) -> bool:
-        half = np.asarray(np.random.default_rng(0).random(group.shape[1]) < 0.5)
-        rows = self._position >= 0
-        found = _responses(self._gradient, x, np.where(rows & half[self._position], 0, -1))
-        error = np.abs(found[:, 0] - group @ half)
-        return bool((error <= RELATIVE_ERROR * np.abs(group).sum(axis=1))[rows].all())

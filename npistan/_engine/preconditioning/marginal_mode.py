@@ -22,12 +22,13 @@ LONG_MOVE = 0.3  # of a hyperparameter; if such moves go on, its penalty is hold
 
 
 def find_marginal_mode(
-    mode: Mode, is_process: np.ndarray, rng: np.random.Generator
+    mode: Mode, is_process: np.ndarray, is_held: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, bool]:
     """Move ``mode`` there. Returns a bound on that term's curvature, and whether it was reached.
 
     Hyperparameters that form a process are integrated out, like the latent field. Every curvature
-    is at least 1, as under a prior with a standard deviation of 1.
+    is at least 1, as under a prior with a standard deviation of 1. One that ``is_held`` is taken
+    to be in place, unless its slope stands clear of the noise in it.
     """
     k, within, gradient = len(is_process), np.ix_(is_process, is_process), mode.gradient
     signs = rng.choice([-1.0, 1.0], (len(mode.transport.centre), N_PROBES))
@@ -43,8 +44,10 @@ def find_marginal_mode(
         transport, start = mode.transport.given_hyper(), mode.transport.centre[:k]
         # A latent field that is off its mode can make a steep direction negative, but not flat.
         root[within] = inverse_root(positive(joint[within], 1), 1)
-        slope = _log_det_slope(gradient, transport, np.r_[root @ signs[:k], signs[k:]])
-        total = np.abs(_hyper_slope(transport, gradient(transport.centre)[1]) + slope)
+        own, slopes = _slopes(gradient, transport, np.r_[root @ signs[:k], signs[k:]])
+        slope, error = slopes.mean(axis=1), slopes.std(axis=1) / np.sqrt(N_PROBES - 1)
+        slope = np.where(is_held & (np.abs(own + slope) < OUTLIER * error), -own, slope)
+        total = np.abs(own + slope)
         # For the log of a normal scale, either of these bounds the log determinant's curvature.
         bounds = np.diag(mode.hessian.hyper[:k] - joint) / 2 + 2 * total, 2 * np.abs(slope)
         bound = np.minimum(*bounds) + 1
@@ -61,8 +64,8 @@ def find_marginal_mode(
             return added, True
         # Like EM, this creeps where the penalty is what holds a scale, so such moves go further.
         # A scale that is too small can leap back past where it came from, and goes half way.
-        is_held = is_slow & (penalty > np.diag(joint)) & ~is_process
-        stride = np.where(is_held & (before * moved > 0) & (abs(moved) < LONG_MOVE), stride + 1, 0)
+        creeps = is_slow & (penalty > np.diag(joint)) & ~is_process
+        stride = np.where(creeps & (before * moved > 0) & (abs(moved) < LONG_MOVE), stride + 1, 0)
         is_back = (before * moved < 0) & (abs(moved) > abs(before) + LONG_MOVE)
         leaps = is_back & (abs(slope) > OUTLIER) & ~is_process
         centre, further = mode.transport.centre, (stride * moved).clip(-LONG_MOVE, LONG_MOVE)
@@ -75,24 +78,22 @@ def find_marginal_mode(
     return added, False
 
 
-def _log_det_slope(gradient: Gradient, transport: Transport, draws: np.ndarray) -> np.ndarray:
-    """The term's slope: what spreading the latent field out adds to the mean gradient.
+def _slopes(gradient: Gradient, transport: Transport, draws: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Along the hyperparameters, with the latent field following: the density's, and the term's.
 
-    A log scale gains at most 1 from each coordinate. Far more than that comes from a group that
-    rests on a shoulder of its density, where its normal is much too wide, and it is left out.
+    The latter is what spreading the latent field out adds to the gradient, in a column for each
+    draw. A log scale gains at most 1 from each coordinate. Far more than that comes from a group
+    that rests on a shoulder of its density, where its normal is much too wide, and it is left out.
     """
     centre, groups = transport.centre, list(transport.structure.groups.values())
     offsets, base = SHRINK * transport.displacement(draws), gradient(centre)[1]
     while True:
-        mean = np.mean([gradient(centre + x)[1] for x in np.vstack([offsets.T, -offsets.T])], 0)
-        slope = _hyper_slope(transport, (mean - base) / SHRINK**2)
+        both = np.transpose([gradient(centre + x)[1] + gradient(centre - x)[1] for x in offsets.T])
+        columns = np.c_[base, (both / 2 - base[:, None]) / SHRINK**2]
+        slopes = transport.white_gradient(columns, 0 * columns)[0][: len(transport.root)]
         widths = np.array([np.abs(offsets[at]).max() for at in groups])
-        if np.abs(slope).max(initial=0) < OUTLIER * len(base) or not widths.max(initial=0) > 0:
-            return slope
+        is_tame = np.abs(slopes[:, 1:].mean(axis=1)).max(initial=0) < OUTLIER * len(base)
+        if is_tame or not widths.max(initial=0) > 0:
+            return slopes[:, 0], slopes[:, 1:]
         for at in itertools.compress(groups, widths >= widths.max() / 2):
             offsets[at] = 0
-
-
-def _hyper_slope(transport: Transport, slope: np.ndarray) -> np.ndarray:
-    """A gradient along the hyperparameters, with the latent field following."""
-    return transport.white_gradient(slope[:, None], 0 * slope[:, None])[0][: len(transport.root), 0]

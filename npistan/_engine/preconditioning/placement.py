@@ -146,8 +146,8 @@ class AtMarginalMode(Preconditioner):
     max_scaling, min_accept, max_pilots = 1.4, 0.8, 2
 
     def _build(self, hints: Hints, hyper: np.ndarray) -> None:
-        is_process = hints.part[hyper] > 0
-        penalty, self.is_found = find_marginal_mode(self._mode, is_process, self._rng)
+        is_process, is_held = hints.part[hyper] > 0, hints.held[hyper]
+        penalty, self.is_found = find_marginal_mode(self._mode, is_process, is_held, self._rng)
         self._is_scale = ~hints.location[hyper] & ~is_process
         precision = positive(self._mode.hyper_precision + np.diag(self._is_scale * penalty), 1)
         added = (FIRST_SD**-2 - 1 / np.diag(np.linalg.inv(precision))).clip(0) * self._is_scale

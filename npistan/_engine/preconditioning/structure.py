@@ -21,10 +21,14 @@ class Hints:
 
     start: np.ndarray
     fixed: np.ndarray  # held at ``start`` for good
-    held: np.ndarray  # a hyperparameter, centred at ``start`` until pilot chains say better
+    held: (
+        np.ndarray
+    )  # a hyperparameter, centred at ``start`` until there is a clear sign against it
     loose: np.ndarray  # close to standard normal already
     slow: np.ndarray  # a hyperparameter that a lighter mass would only make diverge
-    fast: np.ndarray  # a hyperparameter behind most of the effects' doubt: it gets a light mass
+    fast: (
+        np.ndarray
+    )  # an effect, or a hyperparameter behind most of their doubt: it gets a light mass
     location: np.ndarray  # a hyperparameter that moves means alone, so the Hessian has its width
     walk: np.ndarray  # in a process whose prior is about that of a random walk
     group: np.ndarray

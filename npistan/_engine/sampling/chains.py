@@ -78,17 +78,20 @@ class Chains:
         self._keep_some(points[:, self._rng.integers(draws, size=N_PROBES)][..., order], draws)
         return points, result.stats
 
-    def readapt(self) -> None:
-        """The response to divergences, after which earlier draws must be set aside.
+    def refit(self) -> bool:
+        """Fit the map to the draws so far, which must then be set aside. Says if that was possible.
 
-        The map is refitted to the draws so far, what is too narrow where they diverged gains mass,
-        and the steps are shortened.
+        What is too narrow where they diverged gains mass.
         """
-        self._states.state, share = self._restart, 0.5
         draws = np.concatenate(self._kept)
-        if not self._adapts and (transport := self._refitted(draws, self._diverged)):
+        if transport := None if self._adapts else self._refitted(draws, self._diverged):
             self._states.move(transport, self._states.places())
-            share = READAPTED_STEP if self.step_share == 1 else share
+        return transport is not None
+
+    def readapt(self) -> None:
+        """The response to divergences: a refit, and shorter steps."""
+        self._states.state = self._restart
+        share = READAPTED_STEP if self.refit() and self.step_share == 1 else 0.5
         self._step_size *= share
         self.step_share *= share
         self._set_depth(self._depth + (share < READAPTED_STEP))
@@ -179,6 +182,7 @@ class Chains:
                 self._preconditioner.refit(draws)
                 transport = self._scaled(self._preconditioner)
                 transport = evened(gradient, transport, draws, self._scaling)
+                transport = mass.lightened(transport, draws, self._scaling, self._hints)
                 return slowed(gradient, transport, diverged, 1 / self._step_size, self._rng)
         except (ArithmeticError, np.linalg.LinAlgError):
             return None
@@ -213,11 +217,8 @@ def _at_divergences(points: np.ndarray, result: Draws) -> np.ndarray:
     """A few of the draws that diverged, and of those before them, where the trajectories began."""
     is_near = result.stats["diverging"] > 0
     is_near[:, :-1] |= is_near[:, 1:].copy()
-    return _thinned(np.unique(points[is_near], axis=0))
-
-
-def _thinned(points: np.ndarray) -> np.ndarray:
-    return points[:: max(-(-len(points) // N_PROBES), 1)]
+    near = np.unique(points[is_near], axis=0)
+    return near[:: max(-(-len(near) // N_PROBES), 1)]
 
 
 def _slow_notes(outside: list[str], warmup: int | None) -> list[str]:

@@ -7,6 +7,7 @@ trajectories carry them across the posterior. A small model has neither that sla
 """
 
 import math
+from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
@@ -14,12 +15,12 @@ import numpy as np
 from npistan._engine.preconditioning.preconditioner import Preconditioner
 from npistan._engine.preconditioning.structure import Hints
 from npistan._engine.preconditioning.transport import Transport
-from npistan._engine.tolerances import DAMPING, MAX_RATIO, RELATIVE_ERROR
+from npistan._engine.tolerances import DAMPING, MAX_RATIO, MAX_RESCALING, RELATIVE_ERROR
 
 SMALL = 400  # parameters; from 16 times as many, a model is large
 ERROR_BUDGET = 0.25  # what lighter masses of one kind may add to the error of all coordinates
 CAREFUL_SCALING = 2.0  # the most where the map may fit less well
-FAST_SCALING = 2.5  # of a hyperparameter that is hinted to be fast
+FAST_SCALING = 2.0  # the most that the effects' directions gain beyond the other hyperparameters
 TRAJECTORY = 0.8  # the distance that a draw should travel, in standard deviations
 MIN_DEPTH = 3
 
@@ -42,8 +43,27 @@ def scalings(transport: Transport, preconditioner: Preconditioner, hints: Hints)
         scaling[at] = scaling[at].clip(max=max(ERROR_BUDGET * n / max(count, 1), 1) ** 0.25)
     scaling = (1 + large * (scaling - 1)).clip(max=most)
     scaling[hints.slow[structure.order]] = 1
-    scaling[hints.fast[structure.order]] = 1 + min(2 * large, 1) * (FAST_SCALING - 1)
     return scaling
+
+
+def lightened(
+    transport: Transport, draws: np.ndarray, scaling: np.ndarray, hints: Hints
+) -> Transport:
+    """With lighter masses along the few directions of the hyperparameters that need them.
+
+    Where the draws, in rows, are wider than the map, it takes the geometric mean of the two, as
+    nutpie does. The others are the directions in which the ``fast`` hyperparameters change.
+    """
+    root, n = transport.root, len(transport.centre)
+    if not (fast := hints.fast[transport.structure.order[: len(root)]]).any():
+        return transport
+    variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(transport.whiten(draws.T)[: len(root)])))
+    root = root @ (axes * (variances.clip(1) ** 0.25).clip(max=MAX_RESCALING)) @ axes.T
+    along = np.linalg.qr(root[fast].T)[0]
+    most = np.clip(
+        (ERROR_BUDGET * n / fast.sum()) ** 0.25 / scaling[: len(root)].max(), 1, FAST_SCALING
+    )
+    return replace(transport, root=root + (most - 1) * root @ along @ along.T)
 
 
 def step_factor(acceptance: float, target: float) -> float:
