@@ -15,7 +15,7 @@ UNTOLD, UNJUDGED = "cannot be told from these data", "not judged"
 FACTOR = 2  # by which a check may move an estimate, up or down
 LEAST_SHARE = 0.75  # of the checks, that must have given a usable fit
 SMALL = 10  # percent, either way
-NO_CONTROL = "came once, and no other place or time serves as a comparison"
+NO_CONTROL = "came once in the fitted data, and no other place or time serves as a comparison"
 FLAGS = {
     "prior_influence": "it depends much on what was assumed beforehand",
     "prior_conflict": "the data contradict a value that was assumed",
