@@ -35,7 +35,9 @@ class Collected:
         for draw, by_chain in enumerate(points.swapaxes(0, 1), self.length):
             for chain, point in enumerate(by_chain):
                 values = self._density.outputs(point)
-                values |= {name: values[other] for name, other in self._stored.items()}
+                values |= {
+                    name: values[other] for name, other in self._stored.items() if name in values
+                }
                 self._rows[chain].append({n: values[n].copy() for n in self._small if n in values})
                 if wanted and draw % self._stride == 0:
                     own = {n: values[n].astype(np.float32) for n in self._large if n in values}

@@ -9,6 +9,7 @@
 //! transmission.learned.effect_sd = "the sd of the NPIs' effects on log R between regions"
 functions {
   #include functions/schedules.stan
+  #include functions/pinned_shares.stan
 }
 data {
   int has_regional_effects;

@@ -30,12 +30,16 @@ transformed data {
   row_vector[n_uptakes] shown_slow = fmin(fmax((uptake_day + 1) / (slow_days + 1), 0), 1);
 }
 parameters {
-  vector[has_phase_in * 2] shared_uptake; //: nuisance = true
+  vector[has_phase_in * 2] shared_uptake; //: nuisance = true, stored = "pinned_uptake"
   vector<lower=0>[has_phase_in] uptake_sd;
   vector[has_phase_in * n_npis] blurred, slow;
 }
 transformed parameters {
+  vector[has_phase_in * 2] pinned_uptake; // shared_uptake itself; see pinned_shares.stan
   if (has_phase_in) {
+    real sd = gi_mean / usual_gi * uptake_sd[1];
+    pinned_uptake[1] = pinned_share(shared_uptake[1], blurred, evolves' .* alpha, sd, prior_shared_uptake, centred);
+    pinned_uptake[2] = pinned_share(shared_uptake[2], slow, evolves' .* alpha, sd, prior_shared_uptake, centred);
     log_r -= to_matrix(blurred_design * blurred + slow_design * slow, n_regions, n_days);
     if (has_npi_term) {
       npi_term -= blurred_design .* rep_matrix(blurred', n_regions * n_days)
@@ -47,13 +51,17 @@ model {
   shared_uptake ~ each(prior_shared_uptake);
   uptake_sd ~ each(prior_uptake_sd);
   if (has_phase_in) {
-    blurred ~ normal(shared_uptake[1] * evolves' .* alpha, gi_mean / usual_gi * uptake_sd[1]);
-    slow ~ normal(shared_uptake[2] * evolves' .* alpha, gi_mean / usual_gi * uptake_sd[1]);
+    blurred ~ normal(pinned_uptake[1] * evolves' .* alpha, gi_mean / usual_gi * uptake_sd[1]);
+    slow ~ normal(pinned_uptake[2] * evolves' .* alpha, gi_mean / usual_gi * uptake_sd[1]);
+    for (j in 1 : 2) {
+      target += pinning(shared_uptake[j], pinned_uptake[j], evolves' .* alpha, gi_mean / usual_gi * uptake_sd[1],
+                        prior_shared_uptake, centred);
+    }
   }
 }
 generated quantities {
   vector[has_phase_in * n_uptakes] uptake;
   if (has_phase_in) {
-    uptake = ((1 - sum(shared_uptake)) * shown_sharp + shared_uptake[1] * shown_blurred + shared_uptake[2] * shown_slow)';
+    uptake = ((1 - sum(pinned_uptake)) * shown_sharp + pinned_uptake[1] * shown_blurred + pinned_uptake[2] * shown_slow)';
   }
 }

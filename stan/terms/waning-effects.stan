@@ -18,12 +18,15 @@ transformed data {
     worn_out(active, days_active, waning_days), active, mean_wear, evolves));
 }
 parameters {
-  vector[has_waning_effects] shared_loss; //: nuisance = true
+  vector[has_waning_effects] shared_loss; //: nuisance = true, stored = "pinned_loss"
   vector<lower=0>[has_waning_effects] loss_sd;
   vector[has_waning_effects * n_npis] loss;
 }
 transformed parameters {
+  vector[has_waning_effects] pinned_loss; // shared_loss itself; see pinned_shares.stan
   if (has_waning_effects) {
+    pinned_loss[1] = pinned_share(shared_loss[1], loss, evolves' .* alpha, gi_mean / usual_gi * loss_sd[1],
+                                  prior_shared_loss, centred);
     log_r += to_matrix(wear_design * loss, n_regions, n_days);
     if (has_npi_term) npi_term += wear_design .* rep_matrix(loss', n_regions * n_days);
   }
@@ -32,7 +35,9 @@ model {
   shared_loss ~ each(prior_shared_loss);
   loss_sd ~ each(prior_loss_sd);
   if (has_waning_effects) {
-    loss ~ normal(shared_loss[1] * evolves' .* alpha, gi_mean / usual_gi * loss_sd[1]);
+    loss ~ normal(pinned_loss[1] * evolves' .* alpha, gi_mean / usual_gi * loss_sd[1]);
+    target += pinning(shared_loss[1], pinned_loss[1], evolves' .* alpha, gi_mean / usual_gi * loss_sd[1],
+                      prior_shared_loss, centred);
   }
 }
 generated quantities {

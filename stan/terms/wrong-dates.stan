@@ -37,13 +37,16 @@ transformed data {
 }
 parameters {
   vector<lower=0>[has_wrong_dates] misdating; //: nuisance = true, start = 0.8, power = 0.5
-  vector[has_wrong_dates] together; //: nuisance = true
+  vector[has_wrong_dates] together; //: nuisance = true, stored = "pinned_together"
   vector<lower=0>[has_wrong_dates] borrowed_sd;
   vector[has_wrong_dates * n_npis] borrowed;
 }
 transformed parameters {
   matrix[n_regions, n_days] wrong_dates_term = rep_matrix(0, n_regions, n_days);
+  vector[has_wrong_dates] pinned_together; // `together` itself; see pinned_shares.stan
   if (has_wrong_dates) {
+    pinned_together[1] = pinned_share(together[1], borrowed, varies' .* alpha, gi_mean / usual_gi * borrowed_sd[1],
+                                      prior_together, centred);
     step_variance += to_matrix(near_switch * square(misdating[1] * alpha), n_series, n_nodes - 1);
     wrong_dates_term = to_matrix(borrowing_design * (-varies' .* borrowed), n_regions, n_days);
     log_r += wrong_dates_term;
@@ -54,6 +57,8 @@ model {
   together ~ each(prior_together);
   borrowed_sd ~ each(prior_borrowed_sd);
   if (has_wrong_dates) {
-    borrowed ~ normal(together[1] * varies' .* alpha, gi_mean / usual_gi * borrowed_sd[1]);
+    borrowed ~ normal(pinned_together[1] * varies' .* alpha, gi_mean / usual_gi * borrowed_sd[1]);
+    target += pinning(together[1], pinned_together[1], varies' .* alpha, gi_mean / usual_gi * borrowed_sd[1],
+                      prior_together, centred);
   }
 }

@@ -20,6 +20,15 @@ def walk(day, steps):
     return np.interp(day, 14 * np.arange(len(steps) + 1), np.r_[0, np.cumsum(steps)]) * np.sqrt(2)
 
 
+# For each part of the effects: its share, the place and prior sd of that, and the sd around it.
+SHARES = {
+    "blurred": ("shared_uptake", 0, 0.5, "uptake_sd"),
+    "slow": ("shared_uptake", 1, 0.5, "uptake_sd"),
+    "loss": ("shared_loss", 0, 0.4, "loss_sd"),
+    "borrowed": ("together", 0, 0.25, "borrowed_sd"),
+}
+
+
 def levelled(log_rate, bend):
     return bend * np.log1p(np.exp(log_rate) / bend)
 
@@ -136,6 +145,20 @@ class General(Reference):
         share_z = p["share_z"] + (attack - meant)[:, None] / p["share_sd"]
         return p | {"share_z": share_z}, np.log((higher - lower) / 2e-5).sum()
 
+    def with_pinned_shares(self, p):
+        """With the shares that the sampled ones stand for, and the log slope of that.
+
+        Each is the slope of a Bayesian regression of the NPIs' parts on their effects.
+        """
+        p, total = p | {name: p[name].copy() for name, *_ in SHARES.values()}, 0
+        for parts, (name, at, prior_sd, sd) in SHARES.items():
+            noise = (self.pace(p) * p[sd]).item()
+            variance = 1 / (prior_sd**-2 + p["alpha"] @ p["alpha"] / noise**2)
+            mean = variance * p["alpha"] @ p[parts] / noise**2
+            p[name][at] = mean + np.sqrt(variance) * p[name][at] / prior_sd
+            total += np.log(variance) / 2
+        return p, total
+
     def travel(self, p, c, t):
         counts = self.panel.counts[0, c]
         share = p["outcome_share"][0] * np.exp(p["share_sd"] * p["share_z"][c, 0])
@@ -222,20 +245,17 @@ class General(Reference):
 
     def log_density(self, p):
         p, total = self.with_levelling(p)
-        total += self.shared_priors(p) + stats.norm.logpdf(p["noise"]).sum()
+        p, log_slope = self.with_pinned_shares(p)
+        total += log_slope + self.shared_priors(p) + stats.norm.logpdf(p["noise"]).sum()
         for path in ("shared_drift", "smooth_drift", "rough_drift"):
             total += stats.norm.logpdf(p[path], 0, self.pace(p) * p[f"{path}_sd"]).sum()
         shared_swing_sd = self.pace(p) * p["shared_swing_ratio"] * p["shared_drift_sd"]
         total += stats.norm.logpdf(p["shared_swing"], 0, shared_swing_sd).sum()
         own_swing_sd = self.pace(p) * p["swing_ratio"] * p["weekly_sd"]
         total += stats.norm.logpdf(p["own_swing"], 0, own_swing_sd).sum()
-        for name, share, sd in (
-            ("blurred", p["shared_uptake"][0], p["uptake_sd"]),
-            ("slow", p["shared_uptake"][1], p["uptake_sd"]),
-            ("loss", p["shared_loss"], p["loss_sd"]),
-            ("borrowed", p["together"], p["borrowed_sd"]),
-        ):
-            total += stats.norm.logpdf(p[name], share * p["alpha"], self.pace(p) * sd).sum()
+        for parts, (name, at, _, sd) in SHARES.items():
+            mean = p[name][at] * p["alpha"]
+            total += stats.norm.logpdf(p[parts], mean, self.pace(p) * p[sd]).sum()
         total += stats.norm.logpdf(p["own_effect"], 0, self.pace(p) * p["effect_sd"]).sum()
         total += stats.t.logpdf(p["detection"], 3, 0, [0.1, 0.02]).sum()
         total += stats.norm.logpdf(p["own_delay"], 0, p["own_delay_sd"]).sum()

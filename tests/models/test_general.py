@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from matplotlib import pyplot
 
 import npistan
@@ -109,6 +110,28 @@ def test_levelling_the_attack_rate_has_its_true_jacobian(waning, factor):
     slope = log_levelling_slope(model, q)
     assert model.density.outputs(q)["log_levelling_slope"] == pytest.approx(slope, abs=1e-5)
     assert (slope < -1) == (factor > 1)
+
+
+@pytest.mark.parametrize(
+    ("prior", "is_pinned"),
+    [
+        ({"family": "normal", "mean": 0.3, "sd": 0.2}, True),
+        ({"family": "student_t", "df": 3, "location": 0.3, "scale": 0.2}, False),
+    ],
+)
+def test_a_share_of_the_effects_keeps_any_prior_and_is_stored_as_itself(prior, is_pinned):
+    model = prepared(with_side(), model="general", options=LIFE, priors={"shared_loss": prior})
+    density, q = model.density, model.hints.start.copy()
+    q[density.coordinates["alpha"]], q[density.coordinates["loss"]] = 0.5, 0.1
+    points = q + np.outer([-0.2, 0.1, 0.4, 0.6], np.eye(len(q))[density.coordinates["shared_loss"]])
+    draws = Collected(model.setup, model.grid, density)
+    draws.add(points[:, None], {"diverging": np.zeros((4, 1))})
+    share, values = draws.posterior()["shared_loss"].values.ravel(), density.outputs(q)
+    assert (share != points[:, density.coordinates["shared_loss"]].ravel()).all() == is_pinned
+    sd = values["gi_mean"] / density.data["usual_gi"] * values["loss_sd"]
+    parts = stats.norm.logpdf(0.1, 0.5 * share, sd) * len(values["loss"])
+    own = (stats.norm(0.3, 0.2) if is_pinned else stats.t(3, 0.3, 0.2)).logpdf(share)
+    assert np.ptp([density.gradient(x)[0] for x in points] - parts - own) < 1e-6
 
 
 def test_a_fit_stores_the_levelled_shares():
