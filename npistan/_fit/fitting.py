@@ -81,7 +81,8 @@ def fit(
         Also write :meth:`Fit.daily` there.
     start
         An earlier fit of the same model and nearly the same study, or its path, from which this
-        one sets out. That saves time, and leaves the posterior as it is.
+        one sets out. That saves time, and leaves an exact posterior as it is. An approximate fit of
+        ``general`` keeps an exact one's noise scales and delays, unless its data clearly differ.
     **changes
         As for :func:`npistan.study`: ``model``, ``priors``, ``engine``, ``draws``, ``seed``,
         ``approximate``, ...

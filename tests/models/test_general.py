@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 from matplotlib import pyplot
+from scipy import stats
 
 import npistan
 from npistan._checks.design import design_conditions

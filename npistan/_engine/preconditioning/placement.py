@@ -150,7 +150,7 @@ class AtMarginalMode(Preconditioner):
         penalty, self.is_found = find_marginal_mode(self._mode, is_process, is_held, self._rng)
         self._is_scale = ~hints.location[hyper] & ~is_process
         precision = positive(self._mode.hyper_precision + np.diag(self._is_scale * penalty), 1)
-        most = np.where(is_held, MAX_SWING, FIRST_SD)
+        most = np.where(is_held, MAX_SWING, FIRST_SD)  # a held scale is known to be in place
         added = (most**-2 - 1 / np.diag(np.linalg.inv(precision))).clip(0) * self._is_scale
         self._start_at_mode(inverse_root(self._decoupled(precision + np.diag(added)), 1))
         for _ in range(tol.MAX_ROUNDS):  # the search's penalties overstate the curvature

@@ -60,10 +60,9 @@ def lightened(
     variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(transport.whiten(draws.T)[: len(root)])))
     root = root @ (axes * (variances.clip(1) ** 0.25).clip(max=MAX_RESCALING)) @ axes.T
     along = np.linalg.qr(root[fast].T)[0]
-    most = np.clip(
-        (ERROR_BUDGET * n / fast.sum()) ** 0.25 / scaling[: len(root)].max(), 1, FAST_SCALING
-    )
-    return replace(transport, root=root + (most - 1) * root @ along @ along.T)
+    most = (ERROR_BUDGET * n / fast.sum()) ** 0.25 / scaling[: len(root)].max()
+    gain = np.clip(most, 1, FAST_SCALING)
+    return replace(transport, root=root + (gain - 1) * root @ along @ along.T)
 
 
 def step_factor(acceptance: float, target: float) -> float:
