@@ -183,7 +183,7 @@ def judge(evidence: Evidence) -> tuple[str, str]:
     if evidence.lacking:
         return UNJUDGED, f"{' and '.join(evidence.lacking)} gave no usable fit"
     verb = "lowers" if estimate.median > 0 else "raises"
-    return ROBUST, f"it {verb} R in all {len(checks)} checks, and no test shows a bias that could explain it"
+    return ROBUST, f"it {verb} R in all {len(checks)} checks, and no test shows a bias of that size"
 
 
 def whole(percent: float) -> str:
