@@ -361,7 +361,7 @@ def assess(
     draws = main if effects_only else main | scalars(posterior, others)
     table = summarise(draws)
     table["is_effect"] = table.index.isin(list(main))
-    table["correlation"] = correlation_with(draws, table.index[table["is_effect"]])
+    table["correlation"] = correlation_with(draws, table.index[table["is_effect"]])[table.index]
     if "new_region" in setup.study.report:  # the spread is then part of what is reported
         table.loc[table.index.str.startswith("effect_sd"), "correlation"] = 1.0
     return table, judge(table, divergences, posterior.sizes["chain"], setup.study.sampler, daily)

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib import pyplot
 
 import npistan
 from npistan._checks.evidence import breakdown, events
@@ -77,6 +78,7 @@ def test_the_event_study_finds_a_change_that_came_three_weeks_early():
     table = npistan.event_study(tiny_study(panel, priors={"r0_mean": 1.3}))
     assert table["pre_trend"].all() and -0.35 < table["early_change"].iloc[0] < -0.15
     assert "pre-trend" in [own.get_text() for own in npistan.plot.event_study(table)[0].texts]
+    pyplot.close("all")
 
 
 def test_placebos_follow_the_counts_or_move_a_real_schedule(waves):

@@ -120,6 +120,12 @@ def test_a_run_that_nearly_always_diverges_stops_early(diverge, draws, n_batches
     assert not fit.converged and "so sampling stopped early" in fit.verdict
 
 
+def test_a_fit_whose_effects_are_all_fixed_stops_when_the_rest_has_converged():
+    fixed = {"fixed_effects": {"masks": 0.1, "lockdown": 0.5}}
+    fit = npistan.fit(small_study(), options=fixed, max_draws=200, **EASY)
+    assert fit.converged and fit.posterior.sizes["draw"] < 200
+
+
 def test_a_fit_judges_its_daily_parameters(monkeypatch):
     monkeypatch.setattr(DailyMixing, "r_hat", lambda self: DailyRhat(np.array([1, 9.0]), 2))
     fit = npistan.fit(small_study(), **QUICK, min_ess=1, max_rhat=3)
