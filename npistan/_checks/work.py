@@ -49,7 +49,7 @@ def run_job(path: Path) -> dict[str, Any]:
     summary["left_out"] = summary["npi"].isin(study.preprocess.leave_out)
     if "daily_draws" in fit.tree.children and not is_whole:
         del fit.tree["daily_draws"]
-    if start and not is_whole:  # the others start from the same fit, and not from this one
+    if "start" in job and not is_whole:  # it follows another job, so none starts from it
         del fit.tree["centre"]
     fit.save(path / "fit.nc")
     write_dataset(summary, path / "summary.nc")

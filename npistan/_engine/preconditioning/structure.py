@@ -21,14 +21,10 @@ class Hints:
 
     start: np.ndarray
     fixed: np.ndarray  # held at ``start`` for good
-    held: (
-        np.ndarray
-    )  # a hyperparameter, centred at ``start`` until there is a clear sign against it
+    held: np.ndarray  # a hyperparameter, centred at ``start`` until a clear sign says better
     loose: np.ndarray  # close to standard normal already
     slow: np.ndarray  # a hyperparameter that a lighter mass would only make diverge
-    fast: (
-        np.ndarray
-    )  # an effect, or a hyperparameter behind most of their doubt: it gets a light mass
+    fast: np.ndarray  # an effect, or what is behind most of their doubt: it gets a light mass
     location: np.ndarray  # a hyperparameter that moves means alone, so the Hessian has its width
     walk: np.ndarray  # in a process whose prior is about that of a random walk
     group: np.ndarray
