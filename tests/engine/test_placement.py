@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
+from npistan._engine.preconditioning.mode import Mode
 from npistan._engine.preconditioning.placement import precondition
-from npistan._engine.preconditioning.structure import Hints
+from npistan._engine.preconditioning.structure import Hints, Structure
+from npistan._engine.preconditioning.transport import Transport
 
 N_BLOCKS = 60
 
@@ -68,3 +70,16 @@ def test_a_held_coordinate_stays_and_the_others_move_to_suit_it(held, centre):
         return (slope[:2] @ (q[:2] - 1) - q[2:] @ q[2:]) / 2, slope
 
     np.testing.assert_allclose(built(gradient, 1, held).transport.centre[:2], centre, atol=0.02)
+
+
+def test_one_group_that_starts_far_off_gets_the_hessian_of_its_mode():
+    """Each value has a log-cosh density, which is nearly flat where the first group starts."""
+
+    def gradient(q):
+        return -np.logaddexp(q, -q).sum(), -np.tanh(q)
+
+    hints = Hints.of(np.zeros(2 + N_BLOCKS * 20))
+    hints.group[2:], hints.start[2] = np.repeat(np.arange(N_BLOCKS), 20), 3
+    mode = Mode(gradient, Transport.identity(Structure.of(hints, ~hints.fixed), hints.start))
+    mode.find(np.zeros(2))
+    assert mode.hessian.group[2, 0] == pytest.approx(1, abs=0.1)

@@ -12,12 +12,11 @@ import numpy as np
 
 from npistan._engine.preconditioning.factor import inverse_root, positive
 from npistan._engine.preconditioning.hessian import Gradient
-from npistan._engine.preconditioning.mode import NO_GAIN, Mode, penalised
+from npistan._engine.preconditioning.mode import NO_GAIN, SMALL_GAIN, Mode, penalised
 from npistan._engine.preconditioning.transport import Transport
 from npistan._engine.tolerances import MAX_HESSIANS, N_PROBES, NEAR, OUTLIER
 
 SHRINK = 0.02  # of a draw, so that only the density's third derivatives count
-SMALL_GAIN = 0.25  # for each coordinate, of the 0.5 by which a draw lies below the mode
 LONG_MOVE = 0.3  # of a hyperparameter; if such moves go on, its penalty is holding it back
 
 

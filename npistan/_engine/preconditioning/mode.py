@@ -16,6 +16,7 @@ from npistan._engine.tolerances import MAX_HESSIANS, N_PROBES, RELATIVE_ERROR
 
 MAX_GRADIENTS = 150  # with one Hessian
 NO_GAIN = 0.01  # in log density for each coordinate: the Hessian still holds after such a move
+SMALL_GAIN = 0.25  # for each coordinate, of the 0.5 by which a draw lies below the mode
 
 
 class Mode:
@@ -42,15 +43,22 @@ class Mode:
         axes = [(turn.rows, root @ turn.weights) for root, turn in zip(roots, turns, strict=True)]
         return turns, Funnels.of(axes, self.hessian.x, self.hessian.hyper)
 
-    def find(self, penalty: np.ndarray) -> None:
-        """The mode of the latent field, and of hyperparameters with a ``penalty`` on steps."""
+    def find(self, penalty: np.ndarray, is_near: bool = False) -> None:
+        """The mode of the latent field, and of hyperparameters with a ``penalty`` on steps.
+
+        Among many groups in place, one can be far off. So unless the centre ``is_near``, the first
+        Hessian never stands, and the last gain must be small even if one group made all of it.
+        """
+        n_groups = 1 if is_near else len(self.transport.structure.groups) or 1
+        least = min(NO_GAIN, SMALL_GAIN / n_groups)
         root, moving = np.zeros_like(self.transport.root), np.ix_(penalty > 0, penalty > 0)
-        for _ in range(MAX_HESSIANS):
+        for attempt in range(MAX_HESSIANS):
             self.adopt(self.measure(self.transport.centre))
             precision = (self.hyper_precision + np.diag(penalty))[moving]
             root[moving] = inverse_root(precision, penalty.max(initial=0) / 2)
             start = self.transport.centre[: len(root)]
-            if self.climb(penalised(self.gradient, start, 0 * start, penalty), root) < NO_GAIN:
+            gain = self.climb(penalised(self.gradient, start, 0 * start, penalty), root)
+            if gain < least and (attempt or is_near):
                 break
 
     def follow(self, hyper: np.ndarray) -> None:
@@ -61,7 +69,7 @@ class Mode:
             moved = np.r_[hyper, transport.centre[k:]]
         self.transport = replace(transport, centre=moved)
         self.climb(self.gradient, np.zeros((k, k)))
-        self.find(np.zeros(k))
+        self.find(np.zeros(k), is_near=True)
 
     def climb(self, gradient: Gradient, root: np.ndarray) -> float:
         """With the hyperparameters along ``root``. Returns the gain for each coordinate."""
