@@ -21,9 +21,8 @@ import npistan
 from benchmarks.pre_trends import EARLY, world_study
 from benchmarks.worlds import policies, simulator
 from npistan._analysis.analyse import REFITS
-from npistan._analysis.finishing import collected, refitted
+from npistan._analysis.finishing import collected, fitted
 from npistan._checks.folders import plans_in
-from npistan._checks.suite import run_plans
 from npistan._checks.verdicts import LITTLE, ROBUST, SMALL
 from npistan._output import write_text
 
@@ -38,8 +37,7 @@ def verdicts(
     planning = npistan.Runner(plan_only=True)
     npistan.analyse(study, folder, runner=planning, checks={"assumptions": False}, **options)
     plan = plans_in(folder)["analysis"]
-    run_plans(folder, [plan], runner)
-    result = collected(refitted(plan, folder, runner), folder)
+    result = collected(fitted(plan, folder, runner)[0], folder)
     fits, table = result.conditions(), result.verdicts().loc[truth.index]
     return table.assign(
         truth=truth,

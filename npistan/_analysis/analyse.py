@@ -12,7 +12,7 @@ from npistan._checks.analysis_result import Analysis
 from npistan._checks.beginning import begin, require_folder
 from npistan._checks.plans import Folder
 from npistan._checks.sensitivity import PUBLISHED
-from npistan._checks.suite import base_study, run_plans
+from npistan._checks.suite import base_study
 from npistan._errors import NpistanError
 from npistan._model.defaults import leaving_for
 from npistan._model.notes import setup_notes
@@ -101,7 +101,6 @@ def analyse(
     plan = plan_analysis(study, folder, settings)
     begin(folder, Analysis._KIND, study, plan)
     write_study(given, folder)
-    run_plans(folder, [plan], runner)
     return finish(plan, folder, runner)
 
 

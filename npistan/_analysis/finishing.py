@@ -2,6 +2,7 @@
 
 import json
 import logging
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -15,7 +16,7 @@ from npistan._checks.jobs import Condition, restored, store, stored_job
 from npistan._checks.plans import Plan, plan_path, progress
 from npistan._checks.result import Result
 from npistan._checks.sensitivity_result import Sensitivity
-from npistan._checks.suite import SCREEN, run_plans
+from npistan._checks.suite import SCREEN, WORK, run_plans
 from npistan._checks.validation_result import Validation
 from npistan._errors import NpistanError
 from npistan._fit.folder import results, save_folder
@@ -26,6 +27,7 @@ from npistan._regression.ensemble import regress
 from npistan._report.report import report
 from npistan._runner.folder import FINISHED, Task, locked, read_record, write_record
 from npistan._runner.settings import Runner
+from npistan._runner.worker import Workers
 from npistan._source.panels import raw_panel
 from npistan._source.study import Study
 
@@ -40,21 +42,28 @@ AVERTED_DRAWS = 50
 log = logging.getLogger("npistan")
 
 
-def finish(plan: Plan, folder: Path, runner: Runner) -> Analysis:
-    """Refit what failed, and write the results, unless some fits have yet to end."""
-    if runner.plan_only or not _has_ended(plan, folder):
+def finish(plan: Plan, folder: Path, runner: Runner, others: Sequence[Plan] = ()) -> Analysis:
+    """Run the fits, with those of ``others``. Write the results, unless some have yet to end."""
+    plan, has_ended = fitted(plan, folder, runner, others)
+    if not has_ended:
         return collected(plan, folder)
-    plan = refitted(plan, folder, runner)
     with locked(folder / "plans" / "lock"):
         return _written(plan, folder) if _is_latest(plan, folder) else collected(plan, folder)
 
 
-def refitted(plan: Plan, folder: Path, runner: Runner) -> Plan:
-    """Run the refits that the plan allows, and return it with them."""
-    if (mended := _with_refits(plan, folder)) != plan and _is_latest(plan, folder):
-        write_record(plan_path(folder, Analysis._KIND), plan := mended)
-        run_plans(folder, [_refits_only(plan)], runner.replace(shard=None))  # the last shard's job
-    return plan
+def fitted(
+    plan: Plan, folder: Path, runner: Runner, others: Sequence[Plan] = ()
+) -> tuple[Plan, bool]:
+    """The plan with the refits that it allows, and whether all its fits have ended."""
+    with Workers(WORK) as workers:
+        run_plans(folder, [plan, *others], runner, workers)
+        if runner.plan_only or not _has_ended(plan, folder):
+            return plan, False
+        if (mended := _with_refits(plan, folder)) != plan and _is_latest(plan, folder):
+            write_record(plan_path(folder, Analysis._KIND), plan := mended)
+            whole = runner.replace(shard=None)  # they are the last shard's job
+            run_plans(folder, [_refits_only(plan)], whole, workers)
+    return plan, True
 
 
 def collected(plan: Plan, folder: Path | None) -> Analysis:

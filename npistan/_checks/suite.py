@@ -19,6 +19,7 @@ from npistan._model.defaults import leaving_for
 from npistan._runner.folder import Task, locked, read_record
 from npistan._runner.run import run
 from npistan._runner.settings import Runner
+from npistan._runner.worker import Workers
 from npistan._source.resolve import as_study
 from npistan._source.study import Study
 
@@ -119,10 +120,11 @@ def plan_rows(
 
 def _run(kind: type[Result], study: Study, plan: Plan, folder: Path, runner: Runner) -> None:
     begin(folder, kind._KIND, study, plan)
-    run_plans(folder, [plan], runner)
+    with Workers(WORK) as workers:
+        run_plans(folder, [plan], runner, workers)
 
 
-def run_plans(folder: Path, plans: Sequence[Plan], runner: Runner) -> None:
+def run_plans(folder: Path, plans: Sequence[Plan], runner: Runner, workers: Workers) -> None:
     """Conditions with the same content are one task.
 
     On one machine, the fits that others start from come first, and share all its cores.
@@ -136,9 +138,9 @@ def run_plans(folder: Path, plans: Sequence[Plan], runner: Runner) -> None:
         starts = {read_record(task.path / "job.json").get("start") for task in tasks}
         if first := {t: n for t, n in tasks.items() if t.path.name in starts and not t.finished()}:
             log.info("The other fits start from: %s.", listing(first.values()))
-            run(first, WORK, runner)
+            run(first, workers, runner)
             tasks = {task: name for task, name in tasks.items() if task not in first}
-    run(tasks, WORK, runner)
+    run(tasks, workers, runner)
 
 
 def gather(kind: type[R], plan: Plan, folder: Path, runner: Runner) -> R:

@@ -5,21 +5,21 @@ import queue
 import time
 from collections.abc import Generator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import ExitStack, closing
+from contextlib import closing
 from typing import Any
 
 from npistan._runner.attend import attend
 from npistan._runner.folder import Task
 from npistan._runner.locks import locked, one_node_option
 from npistan._runner.settings import Runner
-from npistan._runner.worker import Worker
+from npistan._runner.worker import Worker, Workers
 from npistan._system import available_cores
 
 SECONDS_BETWEEN_LOOKS = 0.5
 log = logging.getLogger("npistan")
 
 
-def run(tasks: Mapping[Task, str], work: str, runner: Runner) -> None:
+def run(tasks: Mapping[Task, str], workers: Workers, runner: Runner) -> None:
     """Return when every task, or every one of this shard, has ended. ``tasks`` maps to names."""
     mine = runner.share(tasks)
     pending = {task: task.attempt() for task in mine if not task.finished()}
@@ -30,9 +30,9 @@ def run(tasks: Mapping[Task, str], work: str, runner: Runner) -> None:
     if runner.scheduler or runner.cluster:
         from npistan._runner.cluster import on_dask
 
-        ended = on_dask(pending, work, runner)
+        ended = on_dask(pending, workers.work, runner)
     else:
-        ended = _locally(pending, work, runner)
+        ended = _locally(pending, workers, runner)
     with closing(ended):
         for number, task in enumerate(ended, len(mine) - len(pending) + 1):
             state, seconds, message = task.progress().values()
@@ -56,13 +56,14 @@ def _check_locks(task: Task) -> None:
 
 
 def _locally(
-    pending: Mapping[Task, dict[str, Any]], work: str, runner: Runner
+    pending: Mapping[Task, dict[str, Any]], kept: Workers, runner: Runner
 ) -> Generator[Task, None, None]:
     """With fewer tasks than cores, each task gets several."""
     cores = runner.workers or available_cores()
-    count = min(cores, len(pending))
-    workers = [Worker(work, cores // count) for _ in range(count)]
+    workers = kept.take(min(cores, len(pending)), cores)
     idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
+    for worker in workers:
+        idle.put(worker)
 
     def try_once(task: Task) -> bool:
         worker = idle.get()
@@ -71,16 +72,16 @@ def _locally(
         finally:
             idle.put(worker)
 
-    with ExitStack() as stack:  # on the way out: stop the workers, then wait for their threads
-        for worker in workers:
-            idle.put(stack.enter_context(worker))
-        threads = ThreadPoolExecutor(len(workers))
-        stack.callback(threads.shutdown, cancel_futures=True)
-        for worker in workers:
-            stack.callback(worker.stop)
-        left = list(pending)
+    threads, left = ThreadPoolExecutor(len(workers)), list(pending)
+    try:
         while left:
             futures = {threads.submit(try_once, task): task for task in left}
             yield from (futures[future] for future in as_completed(futures) if future.result())
             if left := [task for future, task in futures.items() if not future.result()]:
                 time.sleep(SECONDS_BETWEEN_LOOKS)  # another run holds these, and may yet die
+    except BaseException:  # such as Ctrl-C: their threads would wait for the tasks at hand
+        for worker in workers:
+            worker.stop()
+        raise
+    finally:
+        threads.shutdown(cancel_futures=True)

@@ -37,8 +37,9 @@ class Worker:
     Unlike ``multiprocessing``, this never imports the user's script again, and runs under Dask.
     """
 
-    def __init__(self, work: str, cores: int = 1) -> None:
-        self._work, self._cores = work, cores
+    def __init__(self, work: str) -> None:
+        self._work = work
+        self.cores = 1  # for its next task
         self._process: subprocess.Popen[str] | None = None
         self._replies: queue.SimpleQueue[str] = queue.SimpleQueue()
         self.stopped = False
@@ -71,7 +72,8 @@ class Worker:
             )
         if is_ready and not self.stopped:
             with suppress(OSError):
-                print(json.dumps(str(task.path)), file=self._process.stdin, flush=True)
+                request = json.dumps([str(task.path), self.cores])
+                print(request, file=self._process.stdin, flush=True)
             try:
                 if reply := self._reply(timeout):
                     message = json.loads(reply)
@@ -96,7 +98,7 @@ class Worker:
     def _start(self) -> None:
         self._discard()
         self._replies = queue.SimpleQueue()
-        own = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), CORES: str(self._cores)}
+        own = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, self._work],
             stdin=subprocess.PIPE,
@@ -118,6 +120,28 @@ class Worker:
             if process.stdin:
                 process.stdin.close()
         return process.wait()
+
+
+class Workers:
+    """Local workers that outlast one run, so that the next need not start and import again."""
+
+    def __init__(self, work: str) -> None:
+        self.work, self._kept = work, list[Worker]()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.take(0, 0)
+
+    def take(self, count: int, cores: int) -> list[Worker]:
+        """So many, which share the cores. Any others end, and free their memory."""
+        while len(self._kept) > count:
+            self._kept.pop().__exit__()
+        self._kept += [Worker(self.work) for _ in range(count - len(self._kept))]
+        for worker in self._kept:
+            worker.cores = cores // count
+        return list(self._kept)
 
 
 def _kill(process: subprocess.Popen[str]) -> None:
@@ -175,7 +199,9 @@ def _serve(name: str) -> None:
     logging.getLogger("npistan").setLevel(logging.INFO)
     print("ready", file=replies)
     while request := requests.get():
-        task, began, message = Task(Path(json.loads(request))), time.monotonic(), ""
+        path, cores = json.loads(request)
+        os.environ[CORES] = str(cores)
+        task, began, message = Task(Path(path)), time.monotonic(), ""
         try:
             with (task.path / "log.txt").open("wb") as log:
                 os.dup2(log.fileno(), 1)

@@ -9,11 +9,16 @@ from pathlib import Path
 from npistan._errors import NpistanError
 from npistan._output import write_text
 from npistan._runner.folder import Task
-from npistan._runner.run import run
+from npistan._runner.run import run as run_on
 from npistan._runner.settings import Runner
-from npistan._runner.worker import worker_cores
+from npistan._runner.worker import Workers, worker_cores
 
 WORK = "tests.checks.tasks:work"
+
+
+def run(tasks, runner, work=WORK):
+    with Workers(work) as workers:
+        run_on(tasks, workers, runner)
 
 
 def make(folder, **orders):
@@ -69,4 +74,4 @@ def work(path):
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     found = {Task(path): path.name for path in sorted(folder.glob("conditions/*"))}
-    run(found, WORK, Runner(workers=int(sys.argv[2])))
+    run(found, Runner(workers=int(sys.argv[2])))

@@ -16,10 +16,9 @@ from npistan import NpistanError, Runner
 from npistan._runner import batch
 from npistan._runner.cluster import _jobqueue, batch_cluster
 from npistan._runner.folder import write_record
-from npistan._runner.run import run
 from tests.checks import mock_scheduler
 from tests.checks.suites import PLAN, run_suite
-from tests.checks.tasks import WORK, make, starts, wait_for
+from tests.checks.tasks import make, run, starts, wait_for
 
 KINDS = ["slurm", "pbs", "sge"]
 LOOPBACK = {
@@ -38,7 +37,7 @@ class Site:
         if without:
             (self.home / without).unlink()
         runner = Runner(cluster=kind, workers=workers, cluster_options=LOOPBACK | options)
-        run(self.tasks, WORK, runner)
+        run(self.tasks, runner)
         assert all(task.finished() for task in self.tasks)
 
     def submitted(self):

@@ -16,9 +16,10 @@ import pytest
 
 from npistan import NpistanError, Runner
 from npistan._runner import worker
-from npistan._runner.run import run
+from npistan._runner.run import run as run_on
 from npistan._runner.security import check_address
-from tests.checks.tasks import WORK, make, starts, wait_for
+from npistan._runner.worker import Workers
+from tests.checks.tasks import WORK, make, run, starts, wait_for
 from tests.cmdstan import mock
 
 ONE = Runner(workers=1)
@@ -52,21 +53,21 @@ def another_run(folder, workers=1, **options):
 
 def test_broken_tasks_are_recorded_and_only_they_run_again(tmp_path):
     tasks = make(tmp_path, a="refuse", b="crash", c="", d="bug", e="")
-    run(tasks, WORK, ONE)
+    run(tasks, ONE)
     a, b, c, d, e = tasks
     assert states(tasks) == ["failed", "crashed", "done", "failed", "done"]
     assert a.progress()["message"] == "These data will not do."
     assert "Killed" in b.progress()["message"]
     assert "Traceback" in (d.path / "log.txt").read_text()
     assert starts(c) == starts(e), "a healthy process is used again"
-    run(make(tmp_path, **dict.fromkeys("abcde", "")), WORK, ONE)
+    run(make(tmp_path, **dict.fromkeys("abcde", "")), ONE)
     assert states(tasks) == ["done"] * 5
     assert tries(tasks) == [2, 2, 1, 2, 1]
 
 
 def test_a_task_that_times_out_is_stopped_and_the_rest_go_on(tmp_path):
     tasks = make(tmp_path, a="wait", b="")
-    run(tasks, WORK, Runner(workers=1, timeout=3))
+    run(tasks, Runner(workers=1, timeout=3))
     assert states(tasks) == ["timed out", "done"]
     assert has_ended(starts(next(iter(tasks)))[0][0])
 
@@ -80,7 +81,7 @@ def test_compiling_does_not_count_against_the_time_limit(tmp_path, monkeypatch):
     imports = "import npistan._engine.stan.cmdstan\nfrom tests.checks.tasks import work\n"
     (tmp_path / "compiling.py").write_text(imports)
     tasks = make(tmp_path, a="compile", b="compile, then wait")
-    run(tasks, "compiling:work", Runner(workers=1, timeout=2))
+    run(tasks, Runner(workers=1, timeout=2), "compiling:work")
     assert states(tasks) == ["done", "timed out"] and len(builds()) == 2
 
 
@@ -89,14 +90,14 @@ def test_a_process_that_never_gets_ready_is_given_up(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(worker, "SECONDS_TO_START", 0.5)
     (task,) = tasks = make(tmp_path, a="")
-    run(tasks, "stuck:work", ONE)
+    run(tasks, ONE, "stuck:work")
     assert states(tasks) == ["crashed"] and "did not start" in task.progress()["message"]
 
 
 def test_no_thread_waits_on_a_tasks_standard_input(tmp_path):
     """On Windows, that would hang the loading of libraries."""
     tasks = make(tmp_path, a="read")
-    run(tasks, WORK, ONE)
+    run(tasks, ONE)
     assert states(tasks) == ["done"]
 
 
@@ -113,7 +114,7 @@ def test_a_killed_run_leaves_no_worker_and_loses_nothing(tmp_path, how):
     assert states(tasks) == ["done", "waiting", "waiting"]
     (waiting.path / ".result.123.tmp").write_text("half")
     (tmp_path / "go").touch()
-    run(tasks, WORK, ONE)
+    run(tasks, ONE)
     assert (states(tasks), tries(tasks)) == (["done"] * 3, [1, 2, 1])
     assert not list(tmp_path.rglob("*.tmp"))
 
@@ -146,7 +147,7 @@ def test_a_full_disk_leaves_no_half_result(tmp_path, room, expected):
     """A limit on the size of files makes writes fail as a full disk does."""
     tasks = make(tmp_path, a="", b="large")
     first, large = tasks
-    run({first: "a"}, WORK, ONE)
+    run({first: "a"}, ONE)
 
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
@@ -155,26 +156,26 @@ def test_a_full_disk_leaves_no_half_result(tmp_path, room, expected):
         assert "Check the free space" in process.communicate(timeout=60)[1]
     assert states(tasks) == ["done", expected]
     assert not (large.path / "result").exists() and not list(tmp_path.rglob("*.tmp"))
-    run(tasks, WORK, ONE)
+    run(tasks, ONE)
     assert states(tasks) == ["done", "done"] and len(starts(first)) == 1
 
 
 def test_a_result_that_was_removed_or_cut_short_is_made_again(tmp_path):
     tasks = make(tmp_path, a="", b="", c="", d="")
-    run(tasks, WORK, ONE)
+    run(tasks, ONE)
     a, b, c, _ = tasks
     (a.path / "result").unlink()
     (b.path / "result").write_text("")
     (c.path / "done.json").write_text("{")
-    run(tasks, WORK, ONE)
+    run(tasks, ONE)
     assert tries(tasks) == [2, 2, 2, 1]
 
 
 def test_a_shard_is_the_same_whatever_has_finished(tmp_path):
     tasks = make(tmp_path, **dict.fromkeys("abcde", ""))
-    run(tasks, WORK, Runner(workers=1, shard=(2, 2)))
+    run(tasks, Runner(workers=1, shard=(2, 2)))
     assert tries(tasks) == [0, 1, 0, 1, 0]
-    run(tasks, WORK, Runner(workers=1, shard=(1, 2)))
+    run(tasks, Runner(workers=1, shard=(1, 2)))
     assert tries(tasks) == [1] * 5
 
 
@@ -182,7 +183,7 @@ def test_dask_survives_the_death_of_a_worker(tmp_path, dask_cluster):
     tasks = make(tmp_path, a="wait", b="crash", c="")
     waiting = next(iter(tasks))
     with ThreadPoolExecutor(1) as thread:
-        done = thread.submit(run, tasks, WORK, Runner(scheduler=dask_cluster.scheduler_address))
+        done = thread.submit(run, tasks, Runner(scheduler=dask_cluster.scheduler_address))
         try:
             wait_for(lambda: starts(waiting))
             process, dask_worker = starts(waiting)[0]
@@ -204,12 +205,12 @@ def test_a_scheduler_with_tls_takes_keys_from_the_runner_or_the_configuration(tm
         runner, tasks = Runner(scheduler=cluster.scheduler_address), make(tmp_path, a="", b="")
         first, second = ({task: name} for task, name in tasks.items())
         with pytest.raises(NpistanError, match="needs its keys"):
-            run(first, WORK, runner)
-        run(first, WORK, runner.replace(security=keys))
+            run(first, runner)
+        run(first, runner.replace(security=keys))
         client = {"cert": keys.tls_client_cert, "key": keys.tls_client_key}
         tls = {"ca-file": keys.tls_ca_file} | {f"client.{k}": v for k, v in client.items()}
         with dask.config.set({f"distributed.comm.tls.{k}": v for k, v in tls.items()}):
-            run(second, WORK, runner)
+            run(second, runner)
     assert states(tasks) == ["done", "done"]
 
 
@@ -231,7 +232,7 @@ def test_an_absent_scheduler_is_explained(tmp_path):
         closed.bind(("127.0.0.1", 0))
         runner = Runner(scheduler=f"tcp://127.0.0.1:{closed.getsockname()[1]}")
         with pytest.raises(NpistanError, match="Cannot reach a Dask scheduler"):
-            run(make(tmp_path, a=""), WORK, runner)
+            run(make(tmp_path, a=""), runner)
 
 
 @pytest.mark.parametrize("closed", [(1,), (2,), (0, 1, 2)])
@@ -245,7 +246,7 @@ def test_a_run_needs_no_standard_streams(tmp_path, closed):
 def test_a_log_takes_any_letter_in_any_locale(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONIOENCODING", "ascii")
     (task,) = tasks = make(tmp_path, a="")
-    run(tasks, WORK, ONE)
+    run(tasks, ONE)
     assert states(tasks) == ["done"] and "Zlín" in (task.path / "log.txt").read_text("utf-8")
 
 
@@ -266,5 +267,18 @@ def test_bad_settings(settings, message):
 
 def test_a_single_task_gets_every_core(tmp_path):
     (task,) = tasks = make(tmp_path, main="")
-    run(tasks, WORK, Runner(workers=3))
+    run(tasks, Runner(workers=3))
     assert (task.path / "cores").read_text() == "3"
+
+
+def test_a_worker_serves_one_run_after_another_and_then_ends(tmp_path):
+    (main,), later = make(tmp_path, main=""), make(tmp_path, a="", b="")
+    with Workers(WORK) as workers:
+        run_on({main: "main"}, workers, Runner(workers=2))
+        run_on(later, workers, Runner(workers=2))
+    processes = {starts(task)[0][0] for task in later}
+    assert starts(main)[0][0] in processes
+    assert [(task.path / "cores").read_text() for task in (main, *later)] == ["2", "1", "1"]
+    for process in processes:
+        with pytest.raises(ProcessLookupError):
+            os.kill(process, 0)

@@ -9,8 +9,7 @@ import pytest
 
 from npistan import NpistanError, Runner
 from npistan._runner import locks
-from npistan._runner.run import run
-from tests.checks.tasks import WORK, make, starts
+from tests.checks.tasks import make, run, starts
 
 
 @pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
@@ -23,7 +22,7 @@ def test_a_file_system_without_locks_ends_the_run(tmp_path, monkeypatch, runner,
     task.lock.write_text("4242\nanother-node\n")  # the marker of a run that was killed
     monkeypatch.setattr(fcntl, "flock", flock)
     with pytest.raises(NpistanError, match=r"has no locks.*mount option flock"):
-        run(tasks, WORK, runner)
+        run(tasks, runner)
     assert not starts(task)
 
 
@@ -46,7 +45,7 @@ def test_locks_that_hold_on_one_node_are_not_trusted(tmp_path, monkeypatch, capl
     task.lock.touch()
     task.note("running", host="another-node")
     assert task.progress()["state"] == ("running" if found else "waiting")
-    run(tasks, WORK, Runner(workers=1))
+    run(tasks, Runner(workers=1))
     assert task.finished()
     assert (f"mounted with {found}," in caplog.text) if found else not caplog.text
 
