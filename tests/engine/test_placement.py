@@ -1,9 +1,12 @@
 """What a map learns, on densities whose best map is known."""
 
+import itertools
+
 import numpy as np
 import pytest
 
 from npistan._engine.preconditioning.mode import Mode
+from npistan._engine.preconditioning.moments import moments
 from npistan._engine.preconditioning.placement import precondition
 from npistan._engine.preconditioning.structure import Hints, Structure
 from npistan._engine.preconditioning.transport import Transport
@@ -83,3 +86,18 @@ def test_one_group_that_starts_far_off_gets_the_hessian_of_its_mode():
     mode = Mode(gradient, Transport.identity(Structure.of(hints, ~hints.fixed), hints.start))
     mode.find(np.zeros(2))
     assert mode.hessian.group[2, 0] == pytest.approx(1, abs=0.1)
+
+
+def test_a_draw_with_a_wild_gradient_does_not_count_among_the_moments():
+    """A standard normal, but for a wall that one draw hits."""
+    calls = itertools.count()
+
+    def gradient(q):
+        return -q @ q / 2, -q + 1e4 * (next(calls) == 3)
+
+    hints = Hints.of(np.zeros(2 + N_BLOCKS))
+    hints.group[2:] = np.arange(N_BLOCKS)
+    exact = Transport.identity(Structure.of(hints, ~hints.fixed), hints.start)
+    found = moments(gradient, exact, np.random.default_rng(0), np.ones(2, bool))
+    assert found.precision == pytest.approx(np.eye(2), abs=1e-3)
+    assert np.abs(found.mean).max() < 1e-3

@@ -11,13 +11,13 @@ import numpy as np
 
 from npistan._engine.preconditioning.factor import inverse_root
 from npistan._engine.preconditioning.hessian import Gradient
+from npistan._engine.preconditioning.moments import is_tame
 from npistan._engine.preconditioning.transport import Transport
 from npistan._engine.stan.program import Program
-from npistan._engine.tolerances import MAX_RESCALING, MIN_PRECISION, N_PROBES, OUTLIER
+from npistan._engine.tolerances import MAX_RESCALING, MIN_PRECISION, N_PROBES
 
 DEEPEST = -8.0  # from the centre; further down a long tail, only its known slope counts
 MAX_EXPONENT = 4.0  # over the range of the draws; a wider coordinate gets a gentler rate
-MAX_OUTLIERS = 0.1  # the share of the probes that may be set aside
 PROGRAM = Program(
     """
 data {
@@ -79,16 +79,10 @@ def normal(probes: Probes, transport: Transport) -> tuple[np.ndarray, np.ndarray
     """The Newton step from a map's centre to the marginal's mean, and a root of its covariance."""
     root = transport.root
     missed = root.T @ probes.mean + np.linalg.solve(root, probes.changes)
-    kept = _is_tame(missed)
+    kept = is_tame(missed)
     missing = missing_information(probes.noise[:, kept], root)
     widening = inverse_root(np.eye(len(root)) - root.T @ missing @ root, MIN_PRECISION)
     return root @ missed[:, kept].mean(axis=1), root @ widening
-
-
-def _is_tame(errors: np.ndarray) -> np.ndarray:
-    """Where a map draws badly, gradients are outliers, and the posterior hardly goes there."""
-    squares = (errors**2).sum(axis=0)
-    return squares <= max(np.quantile(squares, 1 - MAX_OUTLIERS), OUTLIER * np.median(squares))
 
 
 def fitted(
@@ -98,7 +92,7 @@ def fitted(
 
     That is 0 if the blocks are normal and follow exactly, and the marginal has the assumed form.
     """
-    kept = _is_tame(_least_squares(probes, transport, jump, tail)[1])
+    kept = is_tame(_least_squares(probes, transport, jump, tail)[1])
     tame, x = Probes(*(own[:, kept] for own in probes)), probes.changes[:, kept]
     data, errors = _least_squares(tame, transport, jump, tail)
     middle, ends = np.median(x, axis=1), np.array([x.min(axis=1), x.max(axis=1)])

@@ -8,7 +8,9 @@ from numpy.random import Generator
 
 from npistan._engine.preconditioning.hessian import Gradient
 from npistan._engine.preconditioning.transport import Transport
-from npistan._engine.tolerances import N_PROBES, OUTLIER
+from npistan._engine.tolerances import FINITE_STEP, N_PROBES, OUTLIER
+
+MAX_OUTLIERS = 0.1  # the share of the draws that may be set aside
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Moments:
 def moments(
     gradient: Gradient, transport: Transport, rng: Generator, moved: np.ndarray, reach: float = 1
 ) -> Moments | None:
-    """None if most draws have no finite density.
+    """None if most draws have no finite density. A few with wild gradients are set aside.
 
     The draws come in fours, with both signs of the hyperparameters and of the rest, so that most of
     their noise cancels. With a ``reach`` below 1 they go only so far, and the effect of the rest is
@@ -42,24 +44,33 @@ def moments(
     n = max(len(others), N_PROBES) + N_PROBES // 2
     design = measured @ np.linalg.qr(rng.normal(size=(n, len(others))))[0].T * np.sqrt(n)
     rest = rng.choice([-1.0, 1.0], (size - k, n))
-    even, odd, good = np.zeros(1), np.zeros(1), np.ones(n, bool)
+    even, odd, good, lengths = np.zeros(1), np.zeros(1), np.ones(n, bool), list[np.ndarray]()
     weights = {1: 0.25 / reach**2, -1: 0.25 / reach**2, 0: (1 - 1 / reach**2) / 2}
     for a, b in itertools.product((1, -1), filter(weights.__getitem__, weights)):
         white = reach * np.r_[a * design, b * rest]
-        both = weights[b] * np.concatenate(transport.evaluated(gradient, white))
+        both = np.concatenate(transport.evaluated(gradient, white))
+        lengths.append(np.linalg.norm(both[:size], axis=0))
+        both *= weights[b]
         good &= np.isfinite(both).all(axis=0)
         even, odd = even + both, odd + a / reach * both
     if good.mean() < 0.5:
         return None
+    good[good] = is_tame(np.array(lengths)[:, good])
     mean = even[:, good].mean(axis=1, keepdims=True)
     odd, design = odd[:, good], design[:, good]
-    slope = odd @ design.T / good.sum()
+    slope = odd @ np.linalg.pinv(design, FINITE_STEP)
     blocks = np.flatnonzero(transport.block_of < len(transport.slopes))
     mean_shift = np.zeros((size, k))
     mean_shift[blocks] = _above_noise(slope[blocks], odd[blocks] - slope[blocks] @ design)
     within = measured @ measured.T
     precision = np.eye(k) - within - within @ (slope[:k] + slope[:k].T) @ within / 2
     return Moments(mean[:size], precision, mean_shift, mean[size:], slope[size:])
+
+
+def is_tame(errors: np.ndarray) -> np.ndarray:
+    """Where a map draws badly, gradients are outliers, and the posterior hardly goes there."""
+    squares = (errors**2).sum(axis=0)
+    return squares <= max(np.quantile(squares, 1 - MAX_OUTLIERS), OUTLIER * np.median(squares))
 
 
 def _above_noise(slope: np.ndarray, residuals: np.ndarray) -> np.ndarray:
