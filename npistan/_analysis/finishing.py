@@ -126,8 +126,8 @@ def _written(plan: Plan, folder: Path) -> Analysis:
     if (main := table[(table["check"] == kinds.MAIN) & table["state"].isin(FINISHED)]).empty:
         (result := collected(plan, folder))._write(folder)
         return result
-    fit = load(Task.within(folder, main["key"].iloc[0]).path / "fit.nc")
-    save_folder(fit, folder, plan["settings"]["daily_table"], raw_panel(study))
+    fit = load(saved := Task.within(folder, main["key"].iloc[0]).path / "fit.nc")
+    save_folder(fit, folder, plan["settings"]["daily_table"], raw_panel(study), saved)
     result = collected(plan, folder)
     notes = [*_save_suites(plan, folder), *_save_regressions(study, result, folder)]
     log.info("Working out what was averted.")

@@ -1,14 +1,33 @@
 """Collecting a fit's draws, batch by batch, in bounded memory."""
 
+import math
+
 import numpy as np
 import xarray as xr
 
-from npistan._engine.stan.density import Density, Values
+from npistan._engine.stan.density import Density, Places, Values
 from npistan._fit.labels import labelled, small_outputs
 from npistan._fit.warm_start import centre_of
 from npistan._model.grid import Grid, moved
 from npistan._model.prior_data import unused_parameters
 from npistan._model.setup import Setup
+
+
+class _Selection:
+    """Some of a model's outputs. They lie ``at`` these places in the flat vector of all."""
+
+    def __init__(self, places: Places, names: list[str]) -> None:
+        self._shapes = {name: places[name][1] for name in names if name in places}
+        self.at = np.r_[(np.zeros(0, int), *(places[name][0] for name in self._shapes))]
+
+    def unpacked(self, rows: np.ndarray) -> Values:
+        """From the selected values along the last axis. The other axes come first."""
+        ends = np.cumsum([math.prod(shape) for shape in self._shapes.values()], dtype=int)
+        parts = zip(self._shapes.items(), np.split(rows, ends, axis=-1), strict=False)
+        return {
+            name: own.reshape((*rows.shape[:-1], *shape), order="F").copy()
+            for (name, shape), own in parts
+        }
 
 
 class Collected:
@@ -17,14 +36,16 @@ class Collected:
     def __init__(self, setup: Setup, grid: Grid, density: Density) -> None:
         self._setup, self._grid, self._density = setup, grid, density
         program = setup.model.program
-        self._stored = {n: own.stored for n, own in setup.model.header.roles.items() if own.stored}
-        unwanted = {*unused_parameters(setup), *self._stored.values()}
-        self._small = [name for name in small_outputs(program) if name not in unwanted]
+        stored = {n: own.stored for n, own in setup.model.header.roles.items() if own.stored}
+        unwanted = {*unused_parameters(setup), *stored.values()}
+        small = [name for name in small_outputs(program) if name not in unwanted]
         large = set(program.declared("parameters")) - set(small_outputs(program)) - {"latent"}
-        self._large = sorted(large | {"noise"})
-        self._rows: list[list[Values]] = [[] for _ in range(setup.study.sampler.chains)]
+        places = {n: density.output_places[stored.get(n, n)] for n in density.output_places}
+        self._small = _Selection(places, small)
+        self._large = _Selection(places, sorted(large | {"noise"}))
+        self._rows: list[np.ndarray] = []  # for each draw, by chain
         self._stats: list[Values] = []
-        self._kept: dict[tuple[int, int], Values] = {}
+        self._kept: dict[tuple[int, int], np.ndarray] = {}
         self._stride, self._total = 1, np.zeros(density.size)
         self.length = self.divergences = 0
         self.notes: list[str] = []
@@ -33,15 +54,12 @@ class Collected:
     def add(self, points: np.ndarray, stats: Values) -> None:
         wanted = self._setup.study.sampler.daily_draws
         for draw, by_chain in enumerate(points.swapaxes(0, 1), self.length):
+            self._rows.append(np.empty((len(by_chain), len(self._small.at))))
             for chain, point in enumerate(by_chain):
-                values = self._density.outputs(point)
-                values |= {
-                    name: values[other] for name, other in self._stored.items() if name in values
-                }
-                self._rows[chain].append({n: values[n].copy() for n in self._small if n in values})
+                flat = self._density.flat_outputs(point)
+                self._rows[-1][chain] = flat[self._small.at]
                 if wanted and draw % self._stride == 0:
-                    own = {n: values[n].astype(np.float32) for n in self._large if n in values}
-                    self._kept[draw, chain] = own
+                    self._kept[draw, chain] = flat[self._large.at].astype(np.float32)
             if len(self._kept) > 2 * (wanted + len(by_chain)):
                 self._stride *= 2
                 self._kept = {at: v for at, v in self._kept.items() if at[0] % self._stride == 0}
@@ -56,8 +74,7 @@ class Collected:
         del self._density
 
     def posterior(self) -> xr.Dataset:
-        names = self._rows[0][0]
-        values = {n: np.array([[row[n] for row in chain] for chain in self._rows]) for n in names}
+        values = self._small.unpacked(np.stack(self._rows, axis=1))
         return labelled(self._setup, self._grid, values, ("chain", "draw"))
 
     def stats(self) -> xr.Dataset:
@@ -73,7 +90,7 @@ class Collected:
         places, grid = list(self._kept), self._grid
         wanted = min(self._setup.study.sampler.daily_draws, len(places))
         places = [places[i] for i in np.linspace(0, len(places) - 1, wanted).round().astype(int)]
-        values = {n: np.array([self._kept[at][n] for at in places]) for n in self._kept[places[0]]}
+        values = self._large.unpacked(np.array([self._kept[at] for at in places]))
         sampled = values.pop("noise", None)
         daily = labelled(self._setup, grid, values, ("sample",))
         noise = np.zeros((wanted, grid.n_series, grid.n_days), np.float32)

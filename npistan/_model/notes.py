@@ -56,13 +56,13 @@ def assumed(study: Study, setup: Setup) -> list[str]:
     if study.data.source:
         return []
     given, used = own_settings(study, setup.model)["priors"], setup.study.priors
-    shipped = [DEFAULT_PRIORS, *(header.priors for header in shipped_headers())]
     found = _times_of(COVID, setup)
     for name, words in FOR_COVID.items():
         if name not in used or name in given or name in _idle_r0(setup):
             continue
         if setup.terms and name in setup.model.header.priors:  # such a model assumes no disease
             continue
+        shipped = [DEFAULT_PRIORS, *(header.priors for header in shipped_headers())]
         is_default = any(plain(used[name]) == plain(table.get(name)) for table in shipped)
         if is_default or (name == _r0_key(setup) and study.disease in (None, COVID)):
             found.append(f"{words} ({_prior_text(name, used[name])})")

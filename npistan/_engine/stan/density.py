@@ -14,6 +14,7 @@ from npistan._engine.stan.program import Program
 from npistan._errors import NpistanError
 
 Values = dict[str, np.ndarray]
+Places = dict[str, tuple[slice, tuple[int, ...]]]  # in a flat vector, with each variable's shape
 
 
 def stan_json(data: Mapping[str, Any]) -> str:
@@ -107,14 +108,21 @@ class Density:
 
     def outputs(self, q: np.ndarray) -> Values:
         """Parameters, transformed parameters and generated quantities; empty ones are left out."""
+        return _unpack(self.flat_outputs(q), self.output_places)
+
+    def flat_outputs(self, q: np.ndarray) -> np.ndarray:
+        """The same in one vector, as ``output_places`` says."""
         try:
-            flat = self._model.param_constrain(
+            return self._model.param_constrain(
                 np.ascontiguousarray(q), include_tp=True, include_gq=True, rng=self._rng
             )
         except RuntimeError as error:
             reason = self.program.explain(str(error))
             raise NpistanError(f"Stan could not evaluate {self.program.name}: {reason}") from error
-        return _unpack(flat, self._outputs)
+
+    @functools.cached_property
+    def output_places(self) -> Places:
+        return _variables(self._model.param_names(include_tp=True, include_gq=True))
 
     @functools.cached_property
     def _bounds(self) -> Bounds | None:
@@ -132,12 +140,8 @@ class Density:
     def _origin(self) -> np.ndarray:
         return self._model.param_constrain(np.zeros(self.size))
 
-    @functools.cached_property
-    def _outputs(self) -> dict[str, tuple[slice, tuple[int, ...]]]:
-        return _variables(self._model.param_names(include_tp=True, include_gq=True))
 
-
-def _variables(names: list[str]) -> dict[str, tuple[slice, tuple[int, ...]]]:
+def _variables(names: list[str]) -> Places:
     """Where each variable lies among flat names such as ``x.2.1``, and its shape."""
     last = {name.partition(".")[0]: index for index, name in enumerate(names)}
     found, start = {}, 0
@@ -147,5 +151,5 @@ def _variables(names: list[str]) -> dict[str, tuple[slice, tuple[int, ...]]]:
     return found
 
 
-def _unpack(flat: np.ndarray, variables: dict[str, tuple[slice, tuple[int, ...]]]) -> Values:
+def _unpack(flat: np.ndarray, variables: Places) -> Values:
     return {name: flat[at].reshape(shape, order="F") for name, (at, shape) in variables.items()}

@@ -57,12 +57,14 @@ def _try_out(folder: Path, size: int) -> None:
         ) from error
 
 
-def save_folder(fit: Fit, folder: Path, daily_table: bool, raw: Panel | None = None) -> None:
+def save_folder(
+    fit: Fit, folder: Path, daily_table: bool, raw: Panel | None = None, saved: Path | None = None
+) -> None:
     """The draws come first. An earlier fit stays whole until this one's draws are on the disk.
 
-    ``raw`` is the data before preprocessing, if the caller has them.
+    If the caller has them, ``raw`` is the data before preprocessing, and ``saved`` the fit's file.
     """
-    content = netcdf_bytes(fit.tree)
+    content = saved.read_bytes() if saved else netcdf_bytes(fit.tree)
     with suppress(OSError):  # the write says why
         folder.mkdir(parents=True, exist_ok=True)
     name = None
