@@ -46,19 +46,20 @@ class Mode:
     def find(self, penalty: np.ndarray, is_near: bool = False) -> None:
         """The mode of the latent field, and of hyperparameters with a ``penalty`` on steps.
 
-        Among many groups in place, one can be far off. So unless the centre ``is_near``, the first
-        Hessian never stands, and the last gain must be small even if one group made all of it.
+        Among many groups in place, one can be far off. So unless the centre ``is_near``, this
+        climbs twice at least, and ends with a new Hessian.
         """
-        n_groups = 1 if is_near else len(self.transport.structure.groups) or 1
-        least = min(NO_GAIN, SMALL_GAIN / n_groups)
         root, moving = np.zeros_like(self.transport.root), np.ix_(penalty > 0, penalty > 0)
-        for attempt in range(MAX_HESSIANS):
+        n_groups, gain = len(self.transport.structure.groups) or 1, np.inf
+        for climbs in range(MAX_HESSIANS):
             self.adopt(self.measure(self.transport.centre))
+            if climbs > 1 and gain < min(NO_GAIN, SMALL_GAIN / n_groups):
+                break
             precision = (self.hyper_precision + np.diag(penalty))[moving]
             root[moving] = inverse_root(precision, penalty.max(initial=0) / 2)
             start = self.transport.centre[: len(root)]
             gain = self.climb(penalised(self.gradient, start, 0 * start, penalty), root)
-            if gain < least and (attempt or is_near):
+            if is_near and gain < NO_GAIN:
                 break
 
     def follow(self, hyper: np.ndarray) -> None:
