@@ -1,7 +1,10 @@
 """The netCDF files that hold results."""
 
+import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +14,7 @@ from npistan._errors import NpistanError
 from npistan._output import atomic
 
 COMPRESS_FROM = 5000  # values
+_decoded: ContextVar[dict[Any, Any]] = ContextVar("decoded")  # by the files' content
 
 
 def write_netcdf(data: xr.Dataset | xr.DataTree, path: str | os.PathLike[str]) -> None:
@@ -27,11 +31,20 @@ def netcdf_bytes(data: xr.Dataset | xr.DataTree) -> Any:
     return data.to_netcdf(engine="h5netcdf", encoding=_encoding(data))
 
 
+@contextmanager
+def decoding_once() -> Iterator[None]:
+    """For work that reads the same results in several places, since decoding them is slow."""
+    token = _decoded.set({})
+    try:
+        yield
+    finally:
+        _decoded.reset(token)
+
+
 def read_netcdf(opener: Callable[..., Any], path: Path, newest: int, remedy: str) -> Any:
     """Load a file whole, if its ``npistan_format`` is at most ``newest``."""
     try:
-        with path.open("rb") as file, opener(file, engine="h5netcdf") as opened:
-            data = opened.load()
+        data = _loaded(opener, path)
     except MemoryError as error:
         raise NpistanError(f"{path} does not fit in memory, or is damaged. {remedy}") from error
     except Exception as error:  # damage surfaces as nearly any kind of error
@@ -41,6 +54,18 @@ def read_netcdf(opener: Callable[..., Any], path: Path, newest: int, remedy: str
     if data.attrs["npistan_format"] > newest:
         raise NpistanError(f"{path} was written by a newer npistan. Upgrade npistan to read it.")
     return data
+
+
+def _loaded(opener: Callable[..., Any], path: Path) -> Any:
+    known = _decoded.get(None)
+    with path.open("rb") as file:
+        key = None if known is None else (opener, hashlib.file_digest(file, "sha256").digest())
+        known = {} if known is None else known
+        if key not in known:
+            file.seek(0)
+            with opener(file, engine="h5netcdf") as opened:
+                known[key] = opened.load()
+    return known[key].copy()
 
 
 def _encoding(data: xr.Dataset | xr.DataTree) -> dict[Any, Any]:

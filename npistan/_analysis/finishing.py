@@ -23,6 +23,7 @@ from npistan._fit.folder import results, save_folder
 from npistan._fit.folder.stored import read_dataset
 from npistan._fit.result import load
 from npistan._interpret.averted import averted
+from npistan._netcdf import decoding_once
 from npistan._regression.ensemble import regress
 from npistan._report.report import report
 from npistan._runner.folder import FINISHED, Task, locked, read_record, write_record
@@ -47,7 +48,7 @@ def finish(plan: Plan, folder: Path, runner: Runner, others: Sequence[Plan] = ()
     plan, has_ended = fitted(plan, folder, runner, others)
     if not has_ended:
         return collected(plan, folder)
-    with locked(folder / "plans" / "lock"):
+    with locked(folder / "plans" / "lock"), decoding_once():
         return _written(plan, folder) if _is_latest(plan, folder) else collected(plan, folder)
 
 

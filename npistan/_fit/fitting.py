@@ -1,11 +1,8 @@
 """Fitting a study: from its panel to a labelled result."""
 
 import logging
-import math
 import os
 import time
-from fractions import Fraction
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,22 +13,20 @@ from npistan._engine.laplace.approximation import Approximation
 from npistan._engine.preconditioning.structure import Hints
 from npistan._engine.sampling.chains import Chains
 from npistan._engine.stan.density import Density
-from npistan._engine.stan.progress import showing
-from npistan._engine.stan.protocol import Progress
 from npistan._errors import NpistanError
 from npistan._fit.approximate import (
     FEWEST_DRAWS,
     JUDGED,
-    draws_per_chain,
     judge_error,
     sampler_notes,
 )
-from npistan._fit.daily_mixing import DailyMixing, daily_coordinates
-from npistan._fit.diagnostics import Verdict, given_up, progress
+from npistan._fit.converging import Sampling, batch_length, first_draws
+from npistan._fit.daily_mixing import daily_coordinates
+from npistan._fit.diagnostics import Verdict
 from npistan._fit.draws import Collected
 from npistan._fit.finishing import announce, finished
 from npistan._fit.folder import require_room, save_folder
-from npistan._fit.result import Fit, assess, load
+from npistan._fit.result import Fit, load
 from npistan._fit.storage import expected_size
 from npistan._fit.warm_start import is_same_model, warmed
 from npistan._model.grid import Grid, fitting_grid
@@ -43,17 +38,8 @@ from npistan._panel.panel import changed
 from npistan._panel.warnings import design_warnings
 from npistan._source.resolve import as_study
 from npistan._source.study import Study
-from npistan._study.sections import Sampler
 from npistan._system import available_cores
 
-MOST_VALUES_AT_ONCE = 1_500_000  # draws times parameters in one batch, which bounds the memory
-HOPELESS = 0.5  # the share of divergent transitions at which a run is given up
-LONGEST_BATCH = 50  # draws a chain, so that a divergence is seen before many are wasted
-MOST_RESTARTS = 3
-GROWTH = 1.125  # of the draws, from one check of convergence to the next
-SLOW_MIXING = 0.25  # effective draws of the slowest effect, per draw
-POOR_MIXING = 0.07  # below this, the first draws are worth more as a warm-up
-FAIR_TRIAL = 1000  # draws a chain, or a third of the most. A run that is too slow by then stays so
 log = logging.getLogger("npistan")
 
 
@@ -144,7 +130,7 @@ def _fitted(
     with threadpool_limits(1):  # the matrices are small, and results must not depend on the cores
         density = fitting_density(setup, grid)
         if folder:
-            n_daily, least = int(daily_coordinates(density).sum()), _first_draws(sampler)
+            n_daily, least = int(daily_coordinates(density).sum()), first_draws(sampler)
             require_room(folder, expected_size(setup, density.size, n_daily, least), study)
         own = hints(setup, grid, density)
         if earlier and "centre" in earlier.tree.children:
@@ -168,7 +154,7 @@ def _exactly(
     chains = Chains(density, own, setup.study.sampler, cores)
     for note in chains.notes:
         log.warning("%s", note)
-    draws, verdict = _sample(setup, grid, density, chains)
+    draws, verdict = Sampling(setup, grid, density, chains).run()
     draws.notes[:0] = chains.notes
     return draws, verdict, {"engine": chains.engine_version, "framed": int(chains.framed)}
 
@@ -177,87 +163,12 @@ def _approximately(
     setup: Setup, grid: Grid, density: Density, own: Hints
 ) -> tuple[Collected, Verdict, dict[str, Any]]:
     sampler, draws = setup.study.sampler, Collected(setup, grid, density)
-    is_brief = _first_draws(sampler) * sampler.chains < 2 * FEWEST_DRAWS
+    is_brief = first_draws(sampler) * sampler.chains < 2 * FEWEST_DRAWS
     judged = (*JUDGED, *setup.model.header.further_effects)
     source = Approximation(density, own, sampler, judged, is_brief)
-    while left := _first_draws(sampler) - draws.length:
-        draws.add(*source.draw(min(left, _batch(density, sampler))))
+    while left := first_draws(sampler) - draws.length:
+        draws.add(*source.draw(min(left, batch_length(density, sampler))))
     error = source.error(judged)
     attrs = {"engine": "a nested Laplace approximation", "framed": 1}
     attrs |= {"approximate": 1, "approximation_error": error}
     return draws, judge_error(error, source.problem), attrs
-
-
-def _batch(density: Density, sampler: Sampler) -> int:
-    return max(10, MOST_VALUES_AT_ONCE // (density.size * sampler.chains))
-
-
-def _first_draws(sampler: Sampler) -> int:
-    if sampler.approximate:
-        return draws_per_chain(sampler)
-    enough = max(math.ceil(1.75 * sampler.min_ess / sampler.chains), 50)
-    return sampler.draws or min(enough, sampler.max_draws)
-
-
-def _after(progress: Progress, earlier: int) -> Progress:
-    return lambda chain, done: progress(chain, earlier + done)
-
-
-def _sample(
-    setup: Setup, grid: Grid, density: Density, chains: Chains
-) -> tuple[Collected, Verdict]:
-    """A set number of draws, or as many as it takes to converge."""
-    sampler = setup.study.sampler
-    draws, daily = Collected(setup, grid, density), DailyMixing(density)
-    wanted, restarts, lengthened_at = _first_draws(sampler), 0, 0
-    batch = min(_batch(density, sampler), LONGEST_BATCH)
-    while True:
-        may_restart = not sampler.draws and restarts < MOST_RESTARTS
-        with showing("Sampling", sampler.chains, wanted - draws.length) as show:
-            begun = draws.length
-            while draws.length < wanted and not (may_restart and draws.divergences):
-                left, shown = wanted - draws.length, _after(show, draws.length - begun)
-                points, stats = chains.draw(math.ceil(left / math.ceil(left / batch)), shown)
-                draws.add(points, stats)
-                daily.add(points)
-                del points  # memory peaks during the next batch
-                transitions = draws.length * sampler.chains
-                is_last = draws.length >= (sampler.draws or sampler.max_draws)
-                if draws.divergences > HOPELESS * transitions and not (may_restart or is_last):
-                    return draws, given_up(draws.divergences, transitions)
-        if may_restart and draws.divergences:
-            log.info(
-                "%d transitions diverged: starting again with shorter steps", draws.divergences
-            )
-            chains.readapt()
-            draws, daily = Collected(setup, grid, density), DailyMixing(density)
-            wanted, restarts, lengthened_at = _first_draws(sampler), restarts + 1, 0
-            share = Fraction(chains.step_share).limit_denominator()
-            draws.notes.append(f"Sampled with steps {share} as long, after divergences.")
-            continue
-        assessed = partial(assess, setup, draws.posterior(), draws.divergences, daily.r_hat())
-        table, verdict = assessed(effects_only=True)  # the rest is many times the work
-        source = " (set by --draws)" * bool(sampler.draws)
-        log.info("After %d draws a chain%s, %s", wanted, source, progress(table, sampler))
-        if sampler.draws or wanted >= sampler.max_draws:
-            return draws, assessed()[1]
-        if verdict.shortfall < 1 and (verdict := assessed()[1]).shortfall < 1:
-            return draws, verdict
-        lowest = table["ess_bulk"].min()
-        used = wanted / sampler.max_draws
-        if wanted >= min(FAIR_TRIAL, sampler.max_draws / 3) and lowest < used * sampler.min_ess:
-            draws.notes.append(
-                f"Stopped after {wanted} draws a chain: at this rate sampler.max_draws "
-                f"({sampler.max_draws}) would not be enough."
-            )
-            log.warning("%s", draws.notes[-1])
-            return draws, assessed()[1]
-        mixing, is_first = lowest / (wanted * sampler.chains), not (restarts or lengthened_at)
-        if mixing < SLOW_MIXING and wanted >= 2 * lengthened_at:
-            chains.lengthen_trajectories()
-            lengthened_at = wanted
-        if mixing < POOR_MIXING and is_first and chains.refit():
-            log.info("The chains mix slowly: starting again from what they have shown")
-            draws, daily = Collected(setup, grid, density), DailyMixing(density)
-        else:
-            wanted = min(math.ceil(GROWTH * wanted), sampler.max_draws)

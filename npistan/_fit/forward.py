@@ -48,7 +48,7 @@ def replay(
     real = ProgramRun(setup, grid) if run.has_feedback and scenario is not None else None
     rng = np.random.default_rng([seed, 0])
     samples = (run.drawing.completed(own, rng) for own in stored_samples(tree, daily, setup, grid))
-    outputs = (run.outputs(own, real.departure(own) if real else None) for own in samples)
+    outputs = (run.outputs(x, real.departure(real.outputs(x)) if real else None) for x in samples)
     paths = trajectories(run, outputs, more + extra_days, seed, declared)
     if extra_days and (held := held_variables(setup)):
         log.warning("The forecast holds %s at the last value in the data.", listing(held))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from npistan._engine.stan.density import Values
 from npistan._fit import effects
 from npistan._fit.forward import kept_draws, stored_samples, trajectories
 from npistan._fit.program_run import SETTLED, ProgramRun
@@ -56,8 +57,13 @@ def replays_without(
         stored_samples(tree, kept_draws(tree, draws), setup, grid),
     )
     samples = [real.drawing.completed(sample, rng) for sample in stored]
-    yield trajectories(real, map(real.outputs, samples), 0, 0, declared=False)
-    departures = [real.departure(sample) for sample in samples]
+    departures = []
+
+    def as_it_was(sample: Values) -> Values:
+        departures.append(real.departure(outputs := real.outputs(sample)))
+        return outputs
+
+    yield trajectories(real, map(as_it_was, samples), 0, 0, declared=False)
     has_begun = (np.arange(len(panel.dates)) >= begins[:, None])[..., None]
     for npis in sets:
         active = np.where(np.isin(panel.npis, list(npis)) & has_begun, 0, panel.active)

@@ -76,8 +76,9 @@ class Law:
     def quantile(self, level: np.ndarray, lower: Any = -np.inf, upper: Any = np.inf) -> np.ndarray:
         """Within its own bounds and these."""
         law, arguments = self._scipy()
-        below = law.cdf(np.maximum(self.bounds[0], lower) - self._is_discrete, *arguments)
-        within = law.cdf(np.minimum(self.bounds[1], upper), *arguments)
+        lower, upper = np.maximum(self.bounds[0], lower), np.minimum(self.bounds[1], upper)
+        below = law.cdf(lower - self._is_discrete, *arguments) if np.isfinite(lower).any() else 0
+        within = law.cdf(upper, *arguments) if np.isfinite(upper).any() else 1
         return law.ppf(below + level * (within - below), *arguments)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:

@@ -87,10 +87,9 @@ class ProgramRun:
             fed = new
         return outputs
 
-    def departure(self, values: Values) -> Values:
+    def departure(self, outputs: Values) -> Values:
         """Those of the outputs that a scenario needs as ``real``; none if nothing is fed back."""
-        outputs = self.outputs(values) if self._feedback else {}
-        return {name: outputs[name] for name in (*FED, *FEEDING) if name in outputs}
+        return {n: outputs[n].copy() for n in (*FED, *FEEDING) if self._feedback and n in outputs}
 
     def simulated(self, values: Values, rng: np.random.Generator) -> tuple[Values, np.ndarray]:
         """The outputs and drawn counts, where people respond to those very counts."""
