@@ -37,18 +37,16 @@ def warmed(
     """
     guessed, start = centre_of(setup, grid, density, hints.start), hints.start.copy()
     shapes = {name: value.shape for name, value in density.constrain(start).items()}
+    matched = earlier.reindex_like(guessed).variables
     for name in map(str, guessed.keys() & earlier.keys()):
-        own, old = guessed[name], earlier[name]
+        own, old = guessed.variables[name], earlier.variables[name]
         numbered = [dim for dim in own.dims if str(dim).startswith(f"{name}_dim_")]
         if own.dims != old.dims or any(own.sizes[dim] != old.sizes[dim] for dim in numbered):
             continue
-        value = old.reindex_like(own).fillna(own).values.reshape(shapes[name])
-        if (own_start := density.try_unconstrain(name, value)) is not None:
+        value = np.where(np.isnan(matched[name].values), own.values, matched[name].values)
+        if (own_start := density.try_unconstrain(name, value.reshape(shapes[name]))) is not None:
             start[density.coordinates[name]] = own_start
     start = np.where(hints.fixed, hints.start, start)
     is_possible = density.gradient(start)[0] > -np.inf
-    is_rough = hints.slow.copy()
-    if delays := density.coordinates.get(setup.model.header.with_role("delay_mean") or ""):
-        is_rough[delays] = hints.slow.any()
-    held = hints.held | (is_exact & is_rough & (start != hints.start))
+    held = hints.held | (is_exact & hints.rough & (start != hints.start))
     return replace(hints, start=start, held=held) if is_possible else hints

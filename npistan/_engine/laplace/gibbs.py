@@ -1,5 +1,7 @@
 """Coordinates with a Laplace prior, drawn with that prior as it is and a normal likelihood."""
 
+import math
+
 import numpy as np
 from numpy.random import Generator
 
@@ -8,7 +10,7 @@ from npistan._engine.preconditioning.kinks import hyperbola
 from npistan._engine.preconditioning.transport import Transport
 from npistan._engine.tolerances import RELATIVE_ERROR
 
-SWEEPS = 200  # enough to cross the ridge between two NPIs that always come together
+MAX_SWEEPS = 200  # enough to cross the ridge between two NPIs that always come together
 
 
 def with_kinks(
@@ -24,7 +26,9 @@ def with_kinks(
     whole, (_, slope, curvature) = np.linalg.inv(along[at]), hyperbola(centre, jump[at])
     precision = positive(whole - np.diag(curvature), RELATIVE_ERROR)  # data may say nothing
     linear, x = precision @ centre + whole @ shift[at] + slope, centre[:, None] + changes[at]
-    for _ in range(SWEEPS):
+    unit = np.diag(precision) ** -0.5
+    slowest = np.linalg.eigvalsh(unit * precision * unit[:, None]).min(initial=1)  # its rate, about
+    for _ in range(min(math.ceil(-math.log(RELATIVE_ERROR) / slowest), MAX_SWEEPS)):
         for i, row in enumerate(precision):
             given = linear[i] - row @ x + row[i] * x[i]
             x[i] = _two_halves(given, jump[at[i]] / 2, row[i] ** -0.5, rng)

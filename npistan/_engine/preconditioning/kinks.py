@@ -43,11 +43,12 @@ def smoothed(gradient: Gradient, jump: np.ndarray, centre: np.ndarray | None = N
 
     With a ``centre``, it has the normals that match those there, and that can be divided out again.
     """
+    at_centre = None if centre is None else hyperbola(centre[: len(jump)], jump)
 
     def smooth(x: np.ndarray) -> tuple[float, np.ndarray]:
         (value, slope), own = gradient(x), x[: len(jump)]
         away = 0 * own if centre is None else own - centre[: len(jump)]
-        height, rise, curvature = hyperbola(own - away, jump)
+        height, rise, curvature = at_centre or hyperbola(own, jump)
         slope[: len(jump)] += jump / 2 * np.sign(own) - rise - curvature * away
         height = height + away * (rise + curvature * away / 2)
         return value + jump / 2 @ np.abs(own) - height.sum(), slope

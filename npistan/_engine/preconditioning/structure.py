@@ -26,6 +26,7 @@ class Hints:
     slow: np.ndarray  # a hyperparameter that a lighter mass would only make diverge
     fast: np.ndarray  # an effect, or what is behind most of their doubt: it gets a light mass
     location: np.ndarray  # a hyperparameter that moves means alone, so the Hessian has its width
+    rough: np.ndarray  # a hyperparameter that Laplace's method places only roughly
     walk: np.ndarray  # in a process whose prior is about that of a random walk
     group: np.ndarray
     sequence: np.ndarray
@@ -38,7 +39,7 @@ class Hints:
     def of(cls, start: np.ndarray) -> "Hints":
         """With every coordinate a hyperparameter, ready to be filled in."""
         n = len(start)
-        return cls(start, *np.zeros((7, n), bool), *np.full((3, n), -1), *np.zeros((3, n)))
+        return cls(start, *np.zeros((8, n), bool), *np.full((3, n), -1), *np.zeros((3, n)))
 
 
 @dataclass(frozen=True)
