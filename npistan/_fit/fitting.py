@@ -134,8 +134,7 @@ def _fitted(
             require_room(folder, expected_size(setup, density.size, n_daily, least), study)
         own = hints(setup, grid, density)
         if earlier and "centre" in earlier.tree.children:
-            centre, is_exact = earlier.tree["centre"].to_dataset(), not earlier.approximate
-            own = warmed(setup, grid, density, own, centre, is_exact and earlier.converged)
+            own = warmed(setup, grid, density, own, earlier.tree)
         if sampler.approximate:
             draws, verdict, attrs = _approximately(setup, grid, density, own)
         else:

@@ -11,6 +11,8 @@ from npistan._fit.labels import labelled
 from npistan._model.grid import Grid
 from npistan._model.setup import Setup
 
+ONE_SD = [0.16, 0.84]  # quantiles
+
 
 def centre_of(setup: Setup, grid: Grid, density: Density, point: np.ndarray) -> xr.Dataset:
     """Every parameter at one point, as a fit stores it. Those by day are left out."""
@@ -27,26 +29,43 @@ def is_same_model(earlier: Setup, setup: Setup) -> bool:
     return is_copy or earlier.study.model == setup.study.model
 
 
-def warmed(
-    setup: Setup, grid: Grid, density: Density, hints: Hints, earlier: xr.Dataset, is_exact: bool
-) -> Hints:
-    """With the earlier values that match by name and label, and that the new priors allow.
+def warmed(setup: Setup, grid: Grid, density: Density, hints: Hints, earlier: xr.DataTree) -> Hints:
+    """With the earlier fit's values that match by name and label, and that the new priors allow.
 
     Laplace's method places the scales and delays of a model with processes only roughly. So those
-    of an earlier fit that ``is_exact`` are held.
+    of an earlier fit that is exact and has converged are held.
     """
-    guessed, start = centre_of(setup, grid, density, hints.start), hints.start.copy()
-    shapes = {name: value.shape for name, value in density.constrain(start).items()}
-    matched = earlier.reindex_like(guessed).variables
+    guessed = centre_of(setup, grid, density, hints.start)
+    start = _matched(density, guessed, earlier["centre"].to_dataset())
+    is_new = np.isnan(start) | hints.fixed
+    start = np.where(is_new, hints.start, start)
+    if density.gradient(start)[0] == -np.inf:
+        return hints
+    is_exact = earlier.attrs["converged"] and not earlier.attrs.get("approximate")
+    held = hints.held | (bool(is_exact) & hints.rough & ~is_new)
+    shared = [n for n, at in density.coordinates.items() if (hints.group[at] < 0).all()]
+    draws = earlier["posterior"].to_dataset()
+    ends = draws[[n for n in shared if n in draws]].quantile(
+        ONE_SD, ["chain", "draw"], skipna=False
+    )
+    low, high = (_matched(density, guessed, ends.sel(quantile=end)) for end in ONE_SD)
+    return replace(hints, start=start, held=held, width=np.nan_to_num(np.abs(high - low) / 2))
+
+
+def _matched(density: Density, guessed: xr.Dataset, earlier: xr.Dataset) -> np.ndarray:
+    """Earlier values as unconstrained coordinates; NaN where there is none that is allowed."""
+    point, matched = np.full(density.size, np.nan), earlier.reindex_like(guessed).variables
+    shapes = {name: own.shape for name, own in density.constrain(np.zeros(density.size)).items()}
     for name in map(str, guessed.keys() & earlier.keys()):
-        own, old = guessed.variables[name], earlier.variables[name]
+        own, old, value = guessed.variables[name], earlier.variables[name], matched[name].values
         numbered = [dim for dim in own.dims if str(dim).startswith(f"{name}_dim_")]
         if own.dims != old.dims or any(own.sizes[dim] != old.sizes[dim] for dim in numbered):
             continue
-        value = np.where(np.isnan(matched[name].values), own.values, matched[name].values)
-        if (own_start := density.try_unconstrain(name, value.reshape(shapes[name]))) is not None:
-            start[density.coordinates[name]] = own_start
-    start = np.where(hints.fixed, hints.start, start)
-    is_possible = density.gradient(start)[0] > -np.inf
-    held = hints.held | (is_exact & hints.rough & (start != hints.start))
-    return replace(hints, start=start, held=held) if is_possible else hints
+        filled = np.where(np.isnan(value), own.values, value).reshape(shapes[name])
+        if (free := density.try_unconstrain(name, filled)) is not None:
+            is_known = ~np.isnan(value.reshape(shapes[name])).ravel("F")
+            is_whole = len(free) != len(is_known)  # as a simplex is
+            point[density.coordinates[name]] = (
+                free if is_whole else np.where(is_known, free, np.nan)
+            )
+    return point

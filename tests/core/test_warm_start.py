@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import npistan
 from npistan._fit.warm_start import centre_of, warmed
@@ -15,8 +16,7 @@ def earlier():
 
 def start_of(earlier, **changes):
     model = prepared(small_study(), **changes)
-    centre = earlier.tree["centre"].to_dataset()
-    hints = warmed(model.setup, model.grid, model.density, model.hints, centre, False)
+    hints = warmed(model.setup, model.grid, model.density, model.hints, earlier.tree)
     return model.density.constrain(hints.start), model.density.constrain(model.hints.start)
 
 
@@ -47,7 +47,13 @@ def test_the_scales_and_delays_of_an_exact_fit_of_general_are_held(is_exact):
     model = prepared(small_study(), model="general")
     centre = centre_of(model.setup, model.grid, model.density, model.hints.start + 0.01)
     centre = centre.drop_vars("rough_drift_sd")
-    held = warmed(model.setup, model.grid, model.density, model.hints, centre, is_exact).held
+    spread = np.exp(0.1 * np.random.default_rng(0).normal(size=(2, 2000)))
+    draws = centre[["weekly_sd"]] * xr.DataArray(spread, dims=["chain", "draw"])
+    root = xr.Dataset(attrs={"converged": 1, "approximate": int(not is_exact)})
+    tree = xr.DataTree.from_dict({"/": root, "centre": centre, "posterior": draws})
+    hints = warmed(model.setup, model.grid, model.density, model.hints, tree)
+    held, at = hints.held, model.density.coordinates["weekly_sd"]
+    assert hints.width[at] == pytest.approx(0.1, rel=0.1) and hints.width.sum() == hints.width[at]
     names = {name for name, at in model.density.coordinates.items() if held[at].any()}
     assert ({"weekly_sd", "delay_mean", "dispersion"} <= names) == bool(names) == is_exact
     assert not names & {"alpha", "gi_mean", "rough_drift_sd"}

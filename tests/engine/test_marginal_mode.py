@@ -98,3 +98,25 @@ def test_a_group_on_a_shoulder_of_its_density_does_not_spoil_the_scale():
     rng = np.random.default_rng(0)
     assert find_marginal_mode(mode, *np.zeros((2, 1), bool), rng)[1]
     assert mode.transport.centre[0] == pytest.approx(built(TRUTH).transport.centre[0], abs=0.1)
+
+
+def test_a_factor_of_all_terms_goes_to_the_top_of_its_marginal():
+    """The data pin 10 locations with flat priors, and a process, each over that factor.
+
+    So the marginal of its log t is its prior, Normal(0, 0.1), times exp(10 t), and peaks at 0.1.
+    """
+    y = np.r_[np.ones(10), Y.ravel()]
+    is_process = np.arange(len(y)) >= 10
+
+    def gradient(q):
+        unit = q[1:] * np.exp(-q[0])
+        by_unit = (y - unit) / 0.1**2 - unit * is_process
+        value = (q[0] / 0.1) ** 2 + (((y - unit) / 0.1) ** 2 + unit**2 * is_process).sum()
+        by_factor = -q[0] / 0.1**2 - Y.size - by_unit @ unit
+        return -value / 2 - Y.size * q[0], np.r_[by_factor, by_unit * np.exp(-q[0])]
+
+    hints = Hints.of(np.r_[-0.3, y])
+    hints.power[0], hints.location[1:11] = 1.01, True
+    hints.group[11:], hints.part[11:] = np.repeat(np.arange(GROUPS), KNOTS), 1
+    found = precondition(gradient, hints, ~hints.fixed, np.random.default_rng(0))
+    assert found.transport.centre[0] == pytest.approx(0.1, abs=0.03)

@@ -21,15 +21,16 @@ LONG_MOVE = 0.3  # of a hyperparameter; if such moves go on, its penalty is hold
 
 
 def find_marginal_mode(
-    mode: Mode, is_process: np.ndarray, is_held: np.ndarray, rng: np.random.Generator
+    mode: Mode, is_linear: np.ndarray, is_held: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, bool]:
     """Move ``mode`` there. Returns a bound on that term's curvature, and whether it was reached.
 
-    Hyperparameters that form a process are integrated out, like the latent field. Every curvature
-    is at least 1, as under a prior with a standard deviation of 1. One that ``is_held`` is taken
-    to be in place, unless its slope stands clear of the noise in it.
+    A hyperparameter that ``is_linear`` moves means alone, and is integrated out like the latent
+    field. Otherwise what scales many of them, as the generation interval does, would be too small.
+    One that ``is_held`` is taken to be in place, unless its slope stands clear of the noise in it.
+    Every curvature is at least 1, as under a prior with a standard deviation of 1.
     """
-    k, within, gradient = len(is_process), np.ix_(is_process, is_process), mode.gradient
+    k, within, gradient = len(is_linear), np.ix_(is_linear, is_linear), mode.gradient
     signs = rng.choice([-1.0, 1.0], (len(mode.transport.centre), N_PROBES))
     signs[mode.transport.structure.loose] = 0
     caution, stride, moved, added = np.ones(k), np.zeros(k), np.zeros(k), np.ones(k)
@@ -49,7 +50,8 @@ def find_marginal_mode(
         total = np.abs(own + slope)
         # For the log of a normal scale, either of these bounds the log determinant's curvature.
         bounds = np.diag(mode.hessian.hyper[:k] - joint) / 2 + 2 * total, 2 * np.abs(slope)
-        bound = np.minimum(*bounds) + 1
+        # It is a straight line in a factor of all that it spans, which has a power above 1.
+        bound = np.where(transport.power > 1, 2 * total, np.minimum(*bounds)) + 1
         penalty = caution * bound
         cautious = positive(joint + np.diag(penalty), 1)
         added = np.minimum(penalty, bound)
@@ -63,10 +65,10 @@ def find_marginal_mode(
             return added, True
         # Like EM, this creeps where the penalty is what holds a scale, so such moves go further.
         # A scale that is too small can leap back past where it came from, and goes half way.
-        creeps = is_slow & (penalty > np.diag(joint)) & ~is_process
+        creeps = is_slow & (penalty > np.diag(joint)) & ~is_linear
         stride = np.where(creeps & (before * moved > 0) & (abs(moved) < LONG_MOVE), stride + 1, 0)
         is_back = (before * moved < 0) & (abs(moved) > abs(before) + LONG_MOVE)
-        leaps = is_back & (abs(slope) > OUTLIER) & ~is_process
+        leaps = is_back & (abs(slope) > OUTLIER) & ~is_linear
         centre, further = mode.transport.centre, (stride * moved).clip(-LONG_MOVE, LONG_MOVE)
         if leaps.any():
             centre, further = transport.centre, (moved := np.where(leaps, -before / 2, 0))

@@ -147,12 +147,15 @@ class AtMarginalMode(Preconditioner):
 
     def _build(self, hints: Hints, hyper: np.ndarray) -> None:
         is_process, is_held = hints.part[hyper] > 0, hints.held[hyper]
-        penalty, self.is_found = find_marginal_mode(self._mode, is_process, is_held, self._rng)
+        is_linear = is_process | hints.location[hyper]
+        penalty, self.is_found = find_marginal_mode(self._mode, is_linear, is_held, self._rng)
         self._is_scale = ~hints.location[hyper] & ~is_process
         precision = positive(self._mode.hyper_precision + np.diag(self._is_scale * penalty), 1)
         most = np.where(is_held, MAX_SWING, FIRST_SD)  # a held scale is known to be in place
         added = (most**-2 - 1 / np.diag(np.linalg.inv(precision))).clip(0) * self._is_scale
-        self._start_at_mode(inverse_root(self._decoupled(precision + np.diag(added)), 1))
+        root = inverse_root(self._decoupled(precision + np.diag(added)), 1)
+        # Given the latent field's whitened variables, each is narrower than in the posterior.
+        self._start_at_mode(_widened(root, self._is_scale * hints.width[hyper] * tol.DAMPING**0.5))
         for _ in range(tol.MAX_ROUNDS):  # the search's penalties overstate the curvature
             if self._round() and not self._is_narrow:
                 break
@@ -177,3 +180,10 @@ class AtMarginalMode(Preconditioner):
         fix = self._corrections(found, swing < MAX_SWING / 2)
         self._is_narrow = not fix or (np.linalg.eigvalsh(fix[0]) < tol.MIN_PRECISION).any()
         return fix is not None and self._reshape(fix)
+
+
+def _widened(root: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    """With each standard deviation that is above 0. The others follow those as they did."""
+    own = root[sd > 0]
+    gain = sd[sd > 0] / np.linalg.norm(own, axis=1)
+    return root + root @ np.linalg.pinv(own) @ ((gain - 1)[:, None] * own)

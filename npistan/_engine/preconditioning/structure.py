@@ -34,12 +34,13 @@ class Hints:
     curvature: np.ndarray  # added where a hyperparameter joins the search for the mode
     power: np.ndarray  # the rest depends about linearly on exp(power * coordinate)
     tail: np.ndarray  # the slope of the log density far down a long left tail; 0 if there is none
+    width: np.ndarray  # the posterior standard deviation in an earlier fit; 0 if there is none
 
     @classmethod
     def of(cls, start: np.ndarray) -> "Hints":
         """With every coordinate a hyperparameter, ready to be filled in."""
         n = len(start)
-        return cls(start, *np.zeros((8, n), bool), *np.full((3, n), -1), *np.zeros((3, n)))
+        return cls(start, *np.zeros((8, n), bool), *np.full((3, n), -1), *np.zeros((4, n)))
 
 
 @dataclass(frozen=True)
