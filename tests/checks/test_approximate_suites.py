@@ -116,3 +116,13 @@ def test_regression_methods_are_not_marked(study):
 def test_status_loads_nothing_that_fits():
     code = "import sys, npistan; npistan.status; print({'scipy', 'xarray'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_only_the_fit_that_others_start_from_keeps_its_centre(tmp_path):
+    own = {"seeds": {"1": {"sampler": {"seed": 1}}}}
+    study = tiny_study(approximate=True, checks={"conditions": own})
+    keys = npistan.sensitivity(study, tmp_path, analyses=["seeds"], runner=PLAN).conditions()["key"]
+    paths = [Task.within(tmp_path, key).path for key in keys]
+    for path in paths:
+        run_job(path)
+    assert ["centre" in npistan.load(path).tree.children for path in paths] == [True, False]
