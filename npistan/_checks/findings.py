@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from npistan._checks.analysis_dataset import STRICTEST
-from npistan._checks.evidence.assumptions import largest_step
+from npistan._checks.evidence.assumptions import close_second, largest_step
 from npistan._checks.evidence.timing import BEFORE_AFTER, REGIONS, REPEATS
 from npistan._checks.verdicts import FRAGILE, LITTLE, ROBUST, Evidence, whole
 from npistan._errors import listing
@@ -113,8 +113,11 @@ class Finding:
         if not step or abs(step[2] - step[1]) < least:
             return ""
         what, before, after = step[0], whole(step[1]), whole(step[2])
-        how = "by under a point" if before == after else f"from {before} to {after}%"
-        return f"Allowing for {what} moves it most, {how}."
+        if before == after:
+            return f"Allowing for {what} moves it most, by under a point."
+        second = close_second(self.path)
+        also = f" Allowing for {second} moves it nearly as much." * bool(second)
+        return f"Allowing for {what} moves it most, from {before} to {after}%.{also}"
 
 
 def _saving(averted: pd.DataFrame) -> str:

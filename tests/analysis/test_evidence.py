@@ -10,7 +10,12 @@ from matplotlib import pyplot
 import npistan
 from npistan._checks.evidence import breakdown, events
 from npistan._checks.evidence.agreement import compared_effects, disagreement
-from npistan._checks.evidence.assumptions import assumption_studies, largest_step, path_table
+from npistan._checks.evidence.assumptions import (
+    assumption_studies,
+    close_second,
+    largest_step,
+    path_table,
+)
 from npistan._checks.evidence.placebos import with_placebos, with_planted_effect
 from npistan._checks.suite import base_study
 from npistan._model.setup import set_up
@@ -179,3 +184,9 @@ def test_an_approximation_is_held_to_the_exact_fit(rough, is_off):
 def test_only_effects_with_a_control_can_make_the_checks_exact():
     panel = tiny_panel({"masks": [5, 15, 25], "decree": [20, 20, 20]})
     assert compared_effects(panel, small(panel).effects) == ["masks"]
+
+
+@pytest.mark.parametrize(("change", "named"), [(4.5, "changes in testing"), (-2.0, "")])
+def test_a_step_that_is_nearly_the_largest_is_named_too(change, named):
+    path = pd.DataFrame({"change": [np.nan, -5.0, change]}, ["only NPIs", "drift", "testing"])
+    assert close_second(path) == named and not close_second(path[:2])

@@ -119,7 +119,7 @@ def test_status_loads_nothing_that_fits():
 
 
 def test_only_the_fit_that_others_start_from_keeps_its_centre(tmp_path):
-    own = {"seeds": {"1": {"sampler": {"seed": 1}}}}
+    own = {"seeds": {"other": {"sampler": {"seed": 99}}}}
     study = tiny_study(approximate=True, checks={"conditions": own})
     keys = npistan.sensitivity(study, tmp_path, analyses=["seeds"], runner=PLAN).conditions()["key"]
     paths = [Task.within(tmp_path, key).path for key in keys]

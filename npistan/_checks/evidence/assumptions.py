@@ -35,6 +35,7 @@ STEPS = {
         "measures that act slowly, unevenly or on reporting, and regions that infect each other",
     ),
 }
+CLOSE = 0.75  # of the largest step
 
 
 def assumption_studies(study: Study) -> dict[str, Study]:
@@ -74,4 +75,15 @@ def largest_step(path: pd.DataFrame) -> tuple[str, float, float] | None:
         return None
     step = str(path["change"].abs().idxmax())
     after, change = path.loc[step, ["median", "change"]]
-    return STEPS[step][1] if step in STEPS else f"the assumptions of {step}", after - change, after
+    return _allowed_for(step), after - change, after
+
+
+def close_second(path: pd.DataFrame) -> str:
+    """What the next largest step allows for, if an approximation's error could put it first."""
+    sizes = path["change"].abs().dropna().nlargest(2)
+    is_close = len(sizes) > 1 and sizes.iloc[1] > CLOSE * sizes.iloc[0]
+    return _allowed_for(str(sizes.index[1])) if is_close else ""
+
+
+def _allowed_for(step: str) -> str:
+    return STEPS[step][1] if step in STEPS else f"the assumptions of {step}"
