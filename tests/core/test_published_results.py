@@ -92,6 +92,12 @@ def test_random_walk_converges_on_the_rough_counts_of_the_mask_study(real_data):
 
 
 @pytest.mark.full
+def test_the_search_settles_on_nine_french_winters(real_data):
+    fit = npistan.fit(real_data / "other_studies/france_flu/study.toml", approximate=True)
+    assert fit.converged, fit.verdict
+
+
+@pytest.mark.full
 def test_second_wave(real_data):
     fit = npistan.fit("second-wave")
     assert_converged(fit)

@@ -18,6 +18,7 @@ from npistan._engine.tolerances import MAX_HESSIANS, N_PROBES, NEAR, OUTLIER
 
 SHRINK = 0.02  # of a draw, so that only the density's third derivatives count
 LONG_MOVE = 0.3  # of a hyperparameter; if such moves go on, its penalty is holding it back
+BEND = 0.06  # the log determinant's curvature in a factor of all effects, over its slope
 
 
 def find_marginal_mode(
@@ -34,7 +35,11 @@ def find_marginal_mode(
     signs = rng.choice([-1.0, 1.0], (len(mode.transport.centre), N_PROBES))
     signs[mode.transport.structure.loose] = 0
     caution, stride, moved, added = np.ones(k), np.zeros(k), np.zeros(k), np.ones(k)
-    gain = np.inf
+    # The term is nearly a straight line in a factor of all effects, which has a power above 1. Its
+    # penalty is small, so it must steepen fast: the joint density has a funnel further down.
+    is_factor, gain = mode.transport.power > 1, np.inf
+    rate = np.where(is_factor, OUTLIER / LONG_MOVE, 2)
+    tolerance = np.where(is_factor, NEAR / OUTLIER, NEAR)  # every effect would share its error
     for _ in range(MAX_HESSIANS):
         mode.adopt(mode.measure(mode.transport.centre))
         joint, root = mode.hyper_precision, np.zeros((k, k))
@@ -50,18 +55,18 @@ def find_marginal_mode(
         total = np.abs(own + slope)
         # For the log of a normal scale, either of these bounds the log determinant's curvature.
         bounds = np.diag(mode.hessian.hyper[:k] - joint) / 2 + 2 * total, 2 * np.abs(slope)
-        # It is a straight line in a factor of all that it spans, which has a power above 1.
-        bound = np.where(transport.power > 1, 2 * total, np.minimum(*bounds)) + 1
+        bound = np.where(is_factor, 2 * total + BEND * np.abs(slope), np.minimum(*bounds)) + 1
         penalty = caution * bound
         cautious = positive(joint + np.diag(penalty), 1)
         added = np.minimum(penalty, bound)
-        gain = mode.climb(penalised(gradient, start, slope, penalty), inverse_root(cautious, 1))
+        target = penalised(gradient, start, slope, penalty, rate)
+        gain = mode.climb(target, inverse_root(cautious, 1))
 
         before, moved = moved, mode.transport.centre[:k] - start
         is_slow = np.abs(moved) > np.abs(before) / 2
         caution[is_slow & (before * moved < 0)] *= 3
         caution[is_slow & (before * moved > 0) & (np.abs(moved) > LONG_MOVE)] /= 2
-        if (moved**2 < NEAR**2 * np.diag(np.linalg.inv(cautious))).all():
+        if (moved**2 < tolerance**2 * np.diag(np.linalg.inv(cautious))).all():
             return added, True
         # Like EM, this creeps where the penalty is what holds a scale, so such moves go further.
         # A scale that is too small can leap back past where it came from, and goes half way.

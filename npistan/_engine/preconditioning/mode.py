@@ -98,17 +98,22 @@ class Mode:
 
 
 def penalised(
-    gradient: Gradient, start: np.ndarray, linear: np.ndarray, penalty: np.ndarray
+    gradient: Gradient,
+    start: np.ndarray,
+    linear: np.ndarray,
+    penalty: np.ndarray,
+    rate: np.ndarray | float = 2.0,
 ) -> Gradient:
     """With a linear term in the hyperparameters, and a curvature that holds them near ``start``.
 
-    That steepens as fast as a variance grows, so no step goes where the linear term is wrong.
+    That steepens at a ``rate``, by default as a variance grows, so no step goes where the linear
+    term is wrong.
     """
 
     def with_penalty(x: np.ndarray) -> tuple[float, np.ndarray]:
         (value, slope), change = gradient(x), x[: len(start)] - start
-        growth = np.expm1(far := 2 * np.abs(change))
-        slope[: len(start)] += linear - penalty * np.sign(change) * growth / 2
-        return value + change @ linear - penalty @ (growth - far) / 4, slope
+        growth = np.expm1(far := rate * np.abs(change))
+        slope[: len(start)] += linear - penalty * np.sign(change) * growth / rate
+        return value + change @ linear - penalty @ ((growth - far) / rate**2), slope
 
     return with_penalty
