@@ -63,17 +63,21 @@ def test_a_replay_gives_back_the_sampled_likelihood(model, monkeypatch):
     from npistan._model.count_data import count_cells
     from npistan._model.grid import fitting_grid
 
-    seen, outputs = [], Density.outputs
-    monkeypatch.setattr(
-        Density, "outputs", lambda self, q: seen.append(outputs(self, q)) or seen[-1]
-    )
+    seen, usual = [], Density.flat_outputs
+
+    def recorded(self, q):
+        flat = usual(self, q)
+        seen.append(flat[self.output_places["expected"][0]])
+        return flat
+
+    monkeypatch.setattr(Density, "flat_outputs", recorded)
     options = {"quiet_days": (3, 2), "weekday": True}
     fit = npistan.fit(small_study(), model=model, options=options, chains=1, draws=4, warmup=10)
     grid = fitting_grid(fit._setup)
     outcome, region, day = count_cells(grid)
     daily = over_spans(fit.trajectories()["expected"].values[3], fit.panel.span)
     replayed = daily[outcome, region, day - grid.lead]
-    np.testing.assert_allclose(replayed, seen[3]["expected"], rtol=1e-4)
+    np.testing.assert_allclose(replayed, seen[3], rtol=1e-4)
 
 
 def test_the_same_seed_gives_the_same_draws_on_any_cores(quick_fit):
