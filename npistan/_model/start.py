@@ -121,6 +121,7 @@ def _shape(
         hints.slow[place] = declared_bounds(declared)[0] == 0 or is_scale
         hints.fast[place] = own.role == "noisy_effect"
         hints.location[place] = ~hints.slow[place] & ~hints.fast[place] & (not own.power)
+        hints.nuisance[place] = own.nuisance  # its width does not grow with gi_mean
         hints.rough[place] = hints.slow[place] | (own.role == "delay_mean")
     if own.role == "generation_sd" and setup.renews and header.noise == "daily":
         hints.held[place] = True  # rough infections bias the steps towards too small a value

@@ -26,6 +26,7 @@ class Hints:
     slow: np.ndarray  # a hyperparameter that a lighter mass would only make diverge
     fast: np.ndarray  # an effect, or what is behind most of their doubt: it gets a light mass
     location: np.ndarray  # a hyperparameter that moves means alone, so the Hessian has its width
+    nuisance: np.ndarray  # a location that the search for the scales does not integrate out
     rough: np.ndarray  # a hyperparameter that Laplace's method places only roughly
     walk: np.ndarray  # in a process whose prior is about that of a random walk
     group: np.ndarray
@@ -40,7 +41,7 @@ class Hints:
     def of(cls, start: np.ndarray) -> "Hints":
         """With every coordinate a hyperparameter, ready to be filled in."""
         n = len(start)
-        return cls(start, *np.zeros((8, n), bool), *np.full((3, n), -1), *np.zeros((4, n)))
+        return cls(start, *np.zeros((9, n), bool), *np.full((3, n), -1), *np.zeros((4, n)))
 
 
 @dataclass(frozen=True)
