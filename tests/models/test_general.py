@@ -306,6 +306,7 @@ def test_a_scenario_feeds_its_own_counts_back_into_behaviour(fit):
     tree["posterior"]["alpha"].values[:] = 0.3
     for name in ("own_effect", "detection", "slow", "blurred", "loss", "borrowed"):  # in full
         tree["posterior"][name].values[:] = 0
+    tree["posterior"]["own_delay"].values[:] = 0  # so that more infections never mean fewer deaths
     result = npistan.scenario(npistan.Fit(tree), remove="masks", forecast_days=20, draws=3)
     caution = (result.fitted - result.trajectories)["behaviour_term"]
     assert (caution.isel(date=slice(8)) < 1e-6).all() and (caution.isel(date=50) > 0).all()
