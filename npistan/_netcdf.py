@@ -57,11 +57,9 @@ def read_netcdf(opener: Callable[..., Any], path: Path, newest: int, remedy: str
 
 
 def _loaded(opener: Callable[..., Any], path: Path) -> Any:
-    known = _decoded.get(None)
+    known = _decoded.get({})
     with path.open("rb") as file:
-        key = None if known is None else (opener, hashlib.file_digest(file, "sha256").digest())
-        known = {} if known is None else known
-        if key not in known:
+        if (key := (opener, hashlib.file_digest(file, "sha256").digest())) not in known:
             file.seek(0)
             with opener(file, engine="h5netcdf") as opened:
                 known[key] = opened.load()

@@ -4,8 +4,6 @@ import logging
 import math
 from fractions import Fraction
 
-import pandas as pd
-
 from npistan._engine.sampling.chains import Chains
 from npistan._engine.stan.density import Density
 from npistan._engine.stan.progress import showing
@@ -72,16 +70,16 @@ class Sampling:
         if may_restart and draws.divergences:
             self._restart_with_shorter_steps()
             return None
-        table, verdict = self._assess(effects_only=True)  # the rest is many times the work
+        so_far = self._setup, draws.posterior(), draws.divergences, self._daily.r_hat()
+        table, verdict = assess(*so_far, effects_only=True)  # the rest is many times the work
         source = " (set by --draws)" * bool(sampler.draws)
         log.info("After %d draws a chain%s, %s", draws.length, source, progress(table, sampler))
         lowest, is_last = table["ess_bulk"].min(), draws.length >= most
+        is_last = is_last or self._stops_early(lowest)
         if is_last or verdict.shortfall < 1:
-            verdict = self._assess()[1]
+            verdict = assess(*so_far)[1]
             if is_last or verdict.shortfall < 1:
                 return verdict
-        if self._stops_early(lowest):
-            return self._assess()[1]
         self._go_on(lowest / (draws.length * sampler.chains))
         return None
 
@@ -90,10 +88,6 @@ class Sampling:
         points, stats = self._chains.draw(math.ceil(left / math.ceil(left / self._batch)), shown)
         self._draws.add(points, stats)
         self._daily.add(points)
-
-    def _assess(self, effects_only: bool = False) -> tuple[pd.DataFrame, Verdict]:
-        posterior, divergences = self._draws.posterior(), self._draws.divergences
-        return assess(self._setup, posterior, divergences, self._daily.r_hat(), effects_only)
 
     def _stops_early(self, lowest_ess: float) -> bool:
         """Says so, in the log and in the fit's notes."""

@@ -1,11 +1,9 @@
 """Collecting a fit's draws, batch by batch, in bounded memory."""
 
-import math
-
 import numpy as np
 import xarray as xr
 
-from npistan._engine.stan.density import Density, Places, Values
+from npistan._engine.stan.density import Density, Places, Values, unpacked
 from npistan._fit.labels import labelled, small_outputs
 from npistan._fit.warm_start import centre_of
 from npistan._model.grid import Grid, moved
@@ -17,17 +15,15 @@ class _Selection:
     """Some of a model's outputs. They lie ``at`` these places in the flat vector of all."""
 
     def __init__(self, places: Places, names: list[str]) -> None:
-        self._shapes = {name: places[name][1] for name in names if name in places}
-        self.at = np.r_[(np.zeros(0, int), *(places[name][0] for name in self._shapes))]
+        self.at, self._places = np.zeros(0, int), Places()
+        for name in filter(places.__contains__, names):
+            start, (at, shape) = len(self.at), places[name]
+            self.at = np.r_[self.at, at]
+            self._places[name] = slice(start, len(self.at)), shape
 
     def unpacked(self, rows: np.ndarray) -> Values:
-        """From the selected values along the last axis. The other axes come first."""
-        ends = np.cumsum([math.prod(shape) for shape in self._shapes.values()], dtype=int)
-        parts = zip(self._shapes.items(), np.split(rows, ends, axis=-1), strict=False)
-        return {
-            name: own.reshape((*rows.shape[:-1], *shape), order="F").copy()
-            for (name, shape), own in parts
-        }
+        """From the selected values along the last axis."""
+        return {name: own.copy() for name, own in unpacked(rows, self._places).items()}
 
 
 class Collected:

@@ -68,6 +68,16 @@ def test_the_random_walk_recovers_simulated_effects():
     assert ((effects["mean"] - simulation.effects().iloc[0]).abs() < 3 * effects["sd"]).all()
 
 
+def test_the_random_walk_mixes_where_no_cases_fix_the_ratio_of_deaths():
+    day, dates = np.arange(112), pd.date_range("2020-03-02", periods=112)
+    deaths = np.random.default_rng(0).poisson(20 + 4000 * np.exp(-(((day - 45) / 14) ** 2)))
+    table = pd.DataFrame({"date": dates, "deaths": deaths, "closures": 1 * (day > 25)})
+    study = npistan.study(table, model="random-walk", disease="covid-19", options={"count_days": 7})
+    fit = npistan.fit(study, draws=300, seed=1, max_rhat=1.05)
+    assert fit.converged
+    assert fit.diagnostics().filter(like="fatality_ratio", axis=0)["ess_bulk"].item() > 400
+
+
 @pytest.mark.full
 def test_brauner_science(real_data):
     fit = npistan.fit("brauner-science")

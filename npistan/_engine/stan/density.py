@@ -77,7 +77,7 @@ class Density:
 
     def constrain(self, q: np.ndarray) -> Values:
         """The parameters; empty ones are left out."""
-        return _unpack(self._model.param_constrain(np.ascontiguousarray(q)), self._parameters)
+        return unpacked(self._model.param_constrain(np.ascontiguousarray(q)), self._parameters)
 
     def initial_values(self, q: np.ndarray) -> Values:
         """Every declared parameter, as an engine wants them: empty ones too."""
@@ -108,7 +108,7 @@ class Density:
 
     def outputs(self, q: np.ndarray) -> Values:
         """Parameters, transformed parameters and generated quantities; empty ones are left out."""
-        return _unpack(self.flat_outputs(q), self.output_places)
+        return unpacked(self.flat_outputs(q), self.output_places)
 
     def flat_outputs(self, q: np.ndarray) -> np.ndarray:
         """The same in one vector, as ``output_places`` says."""
@@ -151,5 +151,9 @@ def _variables(names: list[str]) -> Places:
     return found
 
 
-def _unpack(flat: np.ndarray, variables: Places) -> Values:
-    return {name: flat[at].reshape(shape, order="F") for name, (at, shape) in variables.items()}
+def unpacked(flat: np.ndarray, variables: Places) -> Values:
+    """The variables along the last axis, as views. Any other axes come first."""
+    return {
+        name: flat[..., at].reshape(flat.shape[:-1] + shape, order="F")
+        for name, (at, shape) in variables.items()
+    }
