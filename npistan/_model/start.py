@@ -115,7 +115,8 @@ def _shape(
     own, has_processes = header.role(declared.name), bool(header.role("latent").process)
     hints.power[place] = own.power
     if has_processes and own.role == "generation_mean":
-        hints.fast[place], hints.power[place] = True, GI_POWER
+        hints.factor[place] = hints.fast[place] = True
+        hints.power[place] = GI_POWER
     elif has_processes:  # scales and rates: the positive ones
         is_scale = own.role in ("scale", "generation_sd")  # positive by its prior alone
         hints.slow[place] = declared_bounds(declared)[0] == 0 or is_scale

@@ -24,7 +24,7 @@ transformed data {
 }
 parameters {
   vector<lower=0>[n_outcomes] detection_sd;
-  matrix[has_detection * n_npis, n_outcomes] detection;
+  matrix[has_detection * n_npis, n_outcomes] detection; //: nuisance = true
 }
 transformed parameters {
   for (o in 1 : (has_detection * n_outcomes)) {

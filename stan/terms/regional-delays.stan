@@ -3,6 +3,7 @@
 // a shift of all its delays from wrong dates.
 // Each week's log count moves by that times its slope in the log of the mean. The slope is taken along
 // the delays that `stretched_delay` gives; group-reporting.stan uses it too.
+// That is right to first order. With a delay that is 40% longer, a rise in infections first lowers the count.
 // In a first wave's steep growth, a longer delay looks like a smaller share, and the chains hardly mix.
 //! counts.terms.regional_delays = { needs_regions = 2, needs_outcomes = 2, simulated = false, early_days = 35 }
 //! counts.priors.own_delay_sd = { family = "inverse_gamma", shape = 3, scale = 0.15 }

@@ -76,6 +76,8 @@ def test_the_random_walk_mixes_where_no_cases_fix_the_ratio_of_deaths():
     fit = npistan.fit(study, draws=300, seed=1, max_rhat=1.05)
     assert fit.converged
     assert fit.diagnostics().filter(like="fatality_ratio", axis=0)["ess_bulk"].item() > 400
+    totals = fit.trajectories(50)["expected"].sum("date")
+    assert totals.median() == pytest.approx(deaths.sum(), rel=0.2)
 
 
 @pytest.mark.full

@@ -80,7 +80,7 @@ def test_a_shared_process_of_negative_curvature_is_probed_as_narrowly_as_it_is_s
     hints = Hints.of(np.zeros(2))
     hints.group[1], hints.part[:] = 0, 1
     mode = Mode(double_well, Transport.identity(Structure.of(hints, ~hints.fixed), hints.start))
-    find_marginal_mode(mode, np.ones(1, bool), np.zeros(1, bool), np.random.default_rng(0))
+    find_marginal_mode(mode, hints, np.random.default_rng(0))
     assert np.abs(seen)[: 2 * N_PROBES, 0].max() == pytest.approx(SHRINK / 100, rel=0.01)
 
 
@@ -96,7 +96,7 @@ def test_a_group_on_a_shoulder_of_its_density_does_not_spoil_the_scale():
     hints.group[1:], hints.part[1:] = np.arange(Y.size + 1) // KNOTS, 1
     mode = Mode(with_shoulder, Transport.identity(Structure.of(hints, ~hints.fixed), hints.start))
     rng = np.random.default_rng(0)
-    assert find_marginal_mode(mode, *np.zeros((2, 1), bool), rng)[1]
+    assert find_marginal_mode(mode, hints, rng)[1]
     assert mode.transport.centre[0] == pytest.approx(built(TRUTH).transport.centre[0], abs=0.1)
 
 
@@ -116,7 +116,7 @@ def test_a_factor_of_all_terms_goes_to_the_top_of_its_marginal():
         return -value / 2 - Y.size * q[0], np.r_[by_factor, by_unit * np.exp(-q[0])]
 
     hints = Hints.of(np.r_[-0.3, y])
-    hints.power[0], hints.location[1:11] = 1.01, True
+    hints.power[0], hints.factor[0], hints.location[1:11] = 1.01, True, True
     hints.group[11:], hints.part[11:] = np.repeat(np.arange(GROUPS), KNOTS), 1
     found = precondition(gradient, hints, ~hints.fixed, np.random.default_rng(0))
     assert found.transport.centre[0] == pytest.approx(0.1, abs=0.03)

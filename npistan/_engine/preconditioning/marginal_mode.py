@@ -13,8 +13,9 @@ import numpy as np
 from npistan._engine.preconditioning.factor import inverse_root, positive
 from npistan._engine.preconditioning.hessian import Gradient
 from npistan._engine.preconditioning.mode import NO_GAIN, SMALL_GAIN, Mode, penalised
+from npistan._engine.preconditioning.structure import Hints
 from npistan._engine.preconditioning.transport import Transport
-from npistan._engine.tolerances import MAX_HESSIANS, N_PROBES, NEAR, OUTLIER
+from npistan._engine.tolerances import MAX_HESSIANS, MAX_ROUNDS, N_PROBES, NEAR, OUTLIER
 
 SHRINK = 0.02  # of a draw, so that only the density's third derivatives count
 LONG_MOVE = 0.3  # of a hyperparameter; if such moves go on, its penalty is holding it back
@@ -22,23 +23,26 @@ BEND = 0.06  # the log determinant's curvature in a factor of all effects, over 
 
 
 def find_marginal_mode(
-    mode: Mode, is_linear: np.ndarray, is_held: np.ndarray, rng: np.random.Generator
+    mode: Mode, hints: Hints, rng: np.random.Generator
 ) -> tuple[np.ndarray, bool]:
     """Move ``mode`` there. Returns a bound on that term's curvature, and whether it was reached.
 
-    A hyperparameter that ``is_linear`` moves means alone, and is integrated out like the latent
-    field. Otherwise what scales many of them, as the generation interval does, would be too small.
-    One that ``is_held`` is taken to be in place, unless its slope stands clear of the noise in it.
+    A hyperparameter that moves means alone is integrated out like the latent field. Otherwise what
+    scales many of them, as the generation interval does, would be too small. One that is held is
+    taken to be in place, unless its slope stands clear of the noise in it.
     Every curvature is at least 1, as under a prior with a standard deviation of 1.
     """
+    structure = mode.transport.structure
+    hyper = structure.order[: structure.n_hyper]
+    is_linear = ((hints.part > 0) | (hints.location & ~hints.nuisance))[hyper]
+    is_held, is_factor = hints.held[hyper], hints.factor[hyper]
     k, within, gradient = len(is_linear), np.ix_(is_linear, is_linear), mode.gradient
     signs = rng.choice([-1.0, 1.0], (len(mode.transport.centre), N_PROBES))
-    signs[mode.transport.structure.loose] = 0
+    signs[structure.loose] = 0
     caution, stride, moved, added = np.ones(k), np.zeros(k), np.zeros(k), np.ones(k)
-    # The term is nearly a straight line in a factor of all effects, which has a power above 1. Its
-    # penalty is small, so it must steepen fast: the joint density has a funnel further down.
-    is_factor, gain = mode.transport.power > 1, np.inf
-    rate = np.where(is_factor, OUTLIER / LONG_MOVE, 2)
+    # The term is nearly a straight line in a factor of all effects. Its penalty is small, so it
+    # must steepen fast: the joint density has a funnel further down.
+    gain, rate = np.inf, np.where(is_factor, OUTLIER / LONG_MOVE, 2)
     tolerance = np.where(is_factor, NEAR / OUTLIER, NEAR)  # every effect would share its error
     for _ in range(MAX_HESSIANS):
         mode.adopt(mode.measure(mode.transport.centre))
@@ -56,28 +60,30 @@ def find_marginal_mode(
         # For the log of a normal scale, either of these bounds the log determinant's curvature.
         bounds = np.diag(mode.hessian.hyper[:k] - joint) / 2 + 2 * total, 2 * np.abs(slope)
         bound = np.where(is_factor, 2 * total + BEND * np.abs(slope), np.minimum(*bounds)) + 1
-        penalty = caution * bound
-        cautious = positive(joint + np.diag(penalty), 1)
-        added = np.minimum(penalty, bound)
-        target = penalised(gradient, start, slope, penalty, rate)
-        gain = mode.climb(target, inverse_root(cautious, 1))
 
-        before, moved = moved, mode.transport.centre[:k] - start
-        is_slow = np.abs(moved) > np.abs(before) / 2
+        # A scale that is too small can leap back. Trying again costs far less than a Hessian.
+        before, origin = moved, mode.transport
+        for _ in range(MAX_ROUNDS):
+            penalty, mode.transport = caution * bound, origin
+            cautious = positive(joint + np.diag(penalty), 1)
+            target = penalised(gradient, start, slope, penalty, rate)
+            gain = mode.climb(target, inverse_root(cautious, 1))
+            moved = mode.transport.centre[:k] - start
+            is_slow = np.abs(moved) > np.abs(before) / 2
+            leaps = is_slow & (before * moved < 0) & (np.abs(moved) > LONG_MOVE) & ~is_linear
+            if not leaps.any():
+                break
+            caution[leaps] *= 3
+        added = np.minimum(penalty, bound)
         caution[is_slow & (before * moved < 0)] *= 3
         caution[is_slow & (before * moved > 0) & (np.abs(moved) > LONG_MOVE)] /= 2
         if (moved**2 < tolerance**2 * np.diag(np.linalg.inv(cautious))).all():
             return added, True
         # Like EM, this creeps where the penalty is what holds a scale, so such moves go further.
-        # A scale that is too small can leap back past where it came from, and goes half way.
         creeps = is_slow & (penalty > np.diag(joint)) & ~is_linear
         stride = np.where(creeps & (before * moved > 0) & (abs(moved) < LONG_MOVE), stride + 1, 0)
-        is_back = (before * moved < 0) & (abs(moved) > abs(before) + LONG_MOVE)
-        leaps = is_back & (abs(slope) > OUTLIER) & ~is_linear
-        centre, further = mode.transport.centre, (stride * moved).clip(-LONG_MOVE, LONG_MOVE)
-        if leaps.any():
-            centre, further = transport.centre, (moved := np.where(leaps, -before / 2, 0))
-        centre = centre + mode.transport.following(further)
+        further = (stride * moved).clip(-LONG_MOVE, LONG_MOVE)
+        centre = mode.transport.centre + mode.transport.following(further)
         if np.isfinite(gradient(centre)[0]):
             mode.transport = replace(mode.transport, centre=centre)
         gain = np.inf if further.any() else gain

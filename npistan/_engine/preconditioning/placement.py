@@ -147,8 +147,7 @@ class AtMarginalMode(Preconditioner):
 
     def _build(self, hints: Hints, hyper: np.ndarray) -> None:
         is_process, is_held = hints.part[hyper] > 0, hints.held[hyper]
-        is_linear = is_process | (hints.location & ~hints.nuisance)[hyper]
-        penalty, self.is_found = find_marginal_mode(self._mode, is_linear, is_held, self._rng)
+        penalty, self.is_found = find_marginal_mode(self._mode, hints, self._rng)
         self._is_scale = ~hints.location[hyper] & ~is_process
         precision = positive(self._mode.hyper_precision + np.diag(self._is_scale * penalty), 1)
         most = np.where(is_held, MAX_SWING, FIRST_SD)  # a held scale is known to be in place

@@ -25,6 +25,7 @@ class Hints:
     loose: np.ndarray  # close to standard normal already
     slow: np.ndarray  # a hyperparameter that a lighter mass would only make diverge
     fast: np.ndarray  # an effect, or what is behind most of their doubt: it gets a light mass
+    factor: np.ndarray  # the log of a factor of all effects, as the generation interval is
     location: np.ndarray  # a hyperparameter that moves means alone, so the Hessian has its width
     nuisance: np.ndarray  # a location that the search for the scales does not integrate out
     rough: np.ndarray  # a hyperparameter that Laplace's method places only roughly
@@ -41,7 +42,7 @@ class Hints:
     def of(cls, start: np.ndarray) -> "Hints":
         """With every coordinate a hyperparameter, ready to be filled in."""
         n = len(start)
-        return cls(start, *np.zeros((9, n), bool), *np.full((3, n), -1), *np.zeros((4, n)))
+        return cls(start, *np.zeros((10, n), bool), *np.full((3, n), -1), *np.zeros((4, n)))
 
 
 @dataclass(frozen=True)
