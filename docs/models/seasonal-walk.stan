@@ -33,6 +33,11 @@ transformed parameters {
   matrix[n_regions, n_days] log_r = baseline(r0, n_days) - npi_effects(active, alpha)
     + season(day_of_year, amplitude, peak_day);
   #include infections/walk.stan
+  // Without cases, the counts pin only infections times the ratio. So a fit's nodes stand for that.
+  if (centred && n_ratios == n_outcomes) {
+    log_seed -= log(fatality_ratio[series_region, 1]);
+    infections ./= rep_matrix(fatality_ratio[series_region, 1], cols(infections));
+  }
   infections = with_added_noise(infections, infection_noise * infection_z); // it does not feed back
   #include counts/delayed.stan
   expected = expected .* append_row(to_vector(fatality_ratio), 1)[count_ratio];
