@@ -14,6 +14,8 @@ from npistan._engine.stan.density import Density
 from npistan._engine.stan.program import Program
 from npistan._study.sections import Sampler
 from tests.engine.jacobian import log_slope
+from tests.models.test_log_density import frame_of
+from tests.support import prepared, small_panel
 
 N, NOISE = 8, 0.3
 Y = 3 + np.random.default_rng(0).normal(0, NOISE, N)
@@ -72,6 +74,13 @@ def test_the_neck_of_the_funnel_is_no_narrower_than_its_mouth(form):
 def test_a_scale_that_its_prior_keeps_from_zero_is_left_alone():
     own = preconditioned(*model(*FORMS["real"], prior="lognormal(-1, 0.3)"))
     assert len(own.finished().pooling.at) == 0
+
+
+def test_the_r0_of_a_lone_region_is_pooled_whatever_the_prior_of_its_spread():
+    lone = prepared(small_panel(("a",)), model="general")
+    transport = frame_of(lone)
+    pooled = transport.structure.order[transport.pooling.at]
+    assert pooled.tolist() == [lone.density.coordinates["r0"].start]
 
 
 @pytest.mark.parametrize("form", ["real", "positive"])

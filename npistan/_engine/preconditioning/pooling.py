@@ -92,7 +92,10 @@ def _shrunk(x: np.ndarray, scale: int, factor: float = FINITE_STEP) -> np.ndarra
 def _measured(
     gradient: Gradient, x: np.ndarray, k: int, at: np.ndarray, scale: int
 ) -> Pooling | None:
-    """None if the scale's prior keeps it from 0, or if the location has another form."""
+    """None if the location has another form, or if the scale is kept from 0.
+
+    Its prior may do that, but not well enough for one coordinate, which says nothing of its scale.
+    """
     is_own, unit = np.isin(np.arange(len(x)), at), np.eye(k, len(x))
 
     def precision(x: np.ndarray) -> np.ndarray:
@@ -107,7 +110,8 @@ def _measured(
 
     neck = located(_shrunk(x, scale))
     prior, by_scale = precision(neck), gradient(neck)[1][scale] + len(at)
-    if not ((prior > 0).all() and abs(by_scale) < OUTLIER):  # it is 1 with a density at 0
+    has_neck = abs(by_scale) < OUTLIER or len(at) == 1  # the slope is 1 with a density at 0
+    if not ((prior > 0).all() and has_neck):
         return None
     slope = np.transpose([gradient(neck + FINITE_STEP * step)[1][at] for step in unit])
     slope /= FINITE_STEP * prior[:, None]
