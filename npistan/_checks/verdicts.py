@@ -37,7 +37,9 @@ RULES = (
     (
         LITTLE,
         f"Its 95% interval includes 0, and lies within {SMALL}% of it, as do its medians in the "
-        "checks. It has no pre-trend and no flag, and none of its NPIs lacks a control.",
+        "checks. It has no pre-trend and no flag, and none of its NPIs lacks a control. The "
+        "largest unexplained change in R at other times could not hide a reduction of "
+        f"{SMALL}%.",
     ),
     (UNTOLD, "Its 95% interval includes 0. That does not show that it has no effect."),
     (FRAGILE, "A measure seems to raise R, which is more likely a sign of bias."),
@@ -212,7 +214,8 @@ def _beyond_the_design(evidence: Evidence) -> str:
 
 def _is_little(evidence: Evidence) -> bool:
     sizes = [*evidence.estimate, *(own.median for own in evidence.checks.values())]
-    doubts = evidence.pre_trend or evidence.flags or evidence.uncontrolled
+    unhidden = 100 - (100 - evidence.estimate.median) * math.exp(-evidence.largest_change)
+    doubts = evidence.pre_trend or evidence.flags or evidence.uncontrolled or unhidden >= SMALL
     return max(map(abs, sizes)) < SMALL and not doubts
 
 
