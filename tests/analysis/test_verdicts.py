@@ -58,7 +58,7 @@ def checked(*ends):
         (NULL | {"estimate": Estimate(4, -1, 10)}, UNTOLD, "reduction of 10%"),
         (NULL | {"checks": {"a": Estimate(12, 3, 20)}}, UNTOLD, "from a rise of 6%"),
         (NULL | {"largest_change": 0.12}, LITTLE, "more than 1%"),
-        (NULL | {"largest_change": 0.13}, UNTOLD, "from a rise of 6%"),
+        (NULL | {"largest_change": 0.13}, UNTOLD, "of 1%, and the checks leave room for more"),
         (NULL | {"pre_trend": -0.2}, UNTOLD, "from a rise of 6%"),
         (NULL | {"flags": ("count_misfit",)}, UNTOLD, "from a rise of 6%"),
         (NULL | {"controls": {"a": BEFORE_AFTER}}, UNTOLD, "came once"),
