@@ -175,7 +175,7 @@ def judge(evidence: Evidence) -> tuple[str, str]:
             return LITTLE, f"the data rule out a reduction of more than {most}"
         rise = whole(-estimate.lower95)
         least = "no effect" if rise == whole(0) else f"a rise of {rise}%"
-        more = ", and the checks leave room for more" * (max(map(abs, estimate)) < SMALL)
+        more = ", and the checks leave room for more" if max(map(abs, estimate)) < SMALL else ""
         return UNTOLD, f"the data allow anything from {least} to a reduction of {most}{more}"
     if why := _signs_of_bias(evidence) or _failed_checks(evidence):
         return FRAGILE, why
