@@ -1,6 +1,6 @@
 """What a fit costs on real surveillance data, and whether it converges with default settings.
 
-    python -m benchmarks.real_data DATA DIR [--inputs us_states counties] [--seed 1]
+    python -m benchmarks.real_data DATA DIR [--inputs us_states counties] [--seed 1] [--all]
 
 DATA has a folder for each input, with its study.toml; docs/benchmarks.md has results. Each fit
 runs on one core in a fresh process, and is kept in DIR with its cost.
@@ -42,13 +42,15 @@ INPUTS = {
 }
 
 
-def measure(data: Path, name: str, out: Path, seed: int) -> pd.DataFrame:
+def measure(data: Path, name: str, out: Path, seed: int, needs_all: bool) -> pd.DataFrame:
     study, *options = (word.format(data=data) for word in INPUTS[name])
+    options += ["--set", "sampler.converge=all"] * needs_all
     cost, fit = measured_fit(str(data / study), out, "--cores", 1, "--seed", seed, *options)
     row = {
         "converged": fit.converged,
         "draws": fit.posterior.sizes["draw"],
         "lowest_ess": lowest_ess(fit),
+        "lowest_ess_of_all": fit.diagnostics()["ess_bulk"].min(),
         "cpu": cost.cpu,
         "megabytes": cost.megabytes,
     }
@@ -61,11 +63,12 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--inputs", nargs="+", choices=INPUTS, default=list(INPUTS))
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--all", action="store_true", help="go on until all parameters have mixed")
     given, tables = parser.parse_args(), []
     for name in given.inputs:
-        out = given.folder / f"{name}-{given.seed}"
+        out = given.folder / f"{name}-{given.seed}{'-all' * given.all}"
         if not (path := out / "cost.csv").exists():
-            write_text(path, measure(given.data, name, out, given.seed).to_csv())
+            write_text(path, measure(given.data, name, out, given.seed, given.all).to_csv())
         tables.append(pd.read_csv(path))
     print(pd.concat(tables).round().to_string(index=False))
 

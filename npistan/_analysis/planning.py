@@ -37,6 +37,8 @@ def plan_analysis(study: Study, folder: Path | None, settings: dict[str, Any]) -
     A row's ``labels``, and the ``suites`` of the settings, are those of the suite that it is from.
     """
     rough, notes = for_checks(study), []
+    if study.sampler.converge == "all":  # that is for the main fit: a check gives its effects alone
+        rough = rough.change(sampler={"converge": "effects"})
     (default, *varied), of_sensitivity = sensitivity_conditions(rough)
     found: dict[str, Any] = {"suites": {"sensitivity": of_sensitivity}, "nulls": {}, "path": []}
     fits = [(kinds.MAIN, replace(default, name=MAIN_FIT, study=study, whole=True, leads=True))]

@@ -70,16 +70,17 @@ class Sampling:
         if may_restart and draws.divergences:
             self._restart_with_shorter_steps()
             return None
-        so_far = self._setup, draws.posterior(), draws.divergences, self._daily.r_hat()
+        so_far = self._setup, draws.posterior(), draws.divergences
         table, verdict = assess(*so_far, effects_only=True)  # the rest is many times the work
         source = " (set by --draws)" * bool(sampler.draws)
         log.info("After %d draws a chain%s, %s", draws.length, source, progress(table, sampler))
         lowest, is_last = table["ess_bulk"].min(), draws.length >= most
         is_last = is_last or self._stops_early(lowest)
         if is_last or verdict.shortfall < 1:
-            verdict = assess(*so_far)[1]
+            verdict = assess(*so_far, self._daily.r_hat())[1]
             if is_last or verdict.shortfall < 1:
                 return verdict
+            log.info("Going on, since %s", verdict.problems[0])
         self._go_on(lowest / (draws.length * sampler.chains))
         return None
 

@@ -60,7 +60,7 @@ def judge(
     daily: DailyRhat | None = None,
 ) -> Verdict:
     """``table`` is from :func:`summarise`, with ``is_effect`` and ``correlation``."""
-    table = _filled(table)
+    table, needs_all = _filled(table), sampler.converge == "all"
     lack, harm = _lack_and_harm(table, sampler)
     failing = lack[lack >= 1].index
     bad = failing[harm[failing] >= 1]
@@ -72,19 +72,20 @@ def judge(
         if (worst := daily.values.max()) >= limit:
             share = f"{(daily.values >= limit).sum()} of the {len(daily.values)} daily values"
             highest, words = max(highest, worst), f"{share} (R-hat up to {worst:.3g})"
-            if worst < STUCK_RHAT:
+            if worst < (most := limit if needs_all else max(limit, STUCK_RHAT)):
                 slow.insert(0 if worst == highest else len(slow), words)
             else:
                 stuck.append(words)
-                shortfall = max(shortfall, (worst - 1) / (max(limit, STUCK_RHAT) - 1))
+                shortfall = max(shortfall, (worst - 1) / (most - 1))
 
     problems, advice = [], []
     if stuck or table.empty:
         problems.append(f"the chains have not mixed for {listing(stuck, 3) or 'any parameter'}")
+        others = f", and other parameters {OTHER_ESS_SHARE:.0%} of that ESS" * needs_all
         advice.append(
             f"Effects need R-hat below {sampler.max_rhat}, an ESS of {sampler.min_ess:.0f} and a "
-            f"tail ESS of {TAIL_SHARE * sampler.min_ess:.0f}: raise --draws, or leave it unset and "
-            "raise sampler.max_draws."
+            f"tail ESS of {TAIL_SHARE * sampler.min_ess:.0f}{others}: raise --draws, or leave it "
+            "unset and raise sampler.max_draws."
         )
     if divergences:
         problems.append(f"{divergences} transitions diverged")
@@ -138,7 +139,7 @@ def _lack_and_harm(table: pd.DataFrame, sampler: Sampler) -> tuple[pd.Series, pd
         sampler.min_ess * table["correlation"] ** 2 / table["ess_bulk"].clip(lower=1),
         (r_hat - 1) / (STUCK_RHAT - 1),
     )
-    return lack, harm + np.where(is_effect, np.inf, 0)
+    return lack, harm + np.where(is_effect | (sampler.converge == "all"), np.inf, 0)
 
 
 def _named(table: pd.DataFrame, quantities: pd.Index) -> list[str]:
@@ -164,6 +165,7 @@ def _passed(effects: pd.DataFrame, slow: list[str], highest: float) -> str:
         return f"Converged: {figures}."
     opening = "Converged for the effects only" if highest < PARTLY_RHAT else "PARTLY CONVERGED"
     return (
-        f"{opening}: mixing is slow for {listing(slow, 3)}. Raise --draws before you rely on "
-        f"that. It hardly bears on the effects, which have converged: {figures}."
+        f"{opening}: mixing is slow for {listing(slow, 3)}. Before you rely on that, fit with "
+        "--set sampler.converge=all. It hardly bears on the effects, which have converged: "
+        f"{figures}."
     )

@@ -100,6 +100,9 @@ class Fit:
         - No daily parameter has an R-hat of 1.5 or more between whole chains. Among thousands, some
           pass 1.05 by chance, so they count as slow only from about 1.18 with four chains.
 
+        With ``sampler.converge = "all"``, a weak correlation is no excuse, and no daily parameter
+        may be slow.
+
         An approximate fit fails if its diagnostic is above 0.5, if its daily values are too far
         from normal, or if the search for its scales did not settle.
         """

@@ -101,6 +101,9 @@ class Sampler(Settings):
         The start of the random numbers.
     min_ess, max_rhat
         What counts as converged, together with having no divergences.
+    converge
+        What must have mixed: the ``"effects"`` and whatever bears on them, or ``"all"`` parameters.
+        In ``general`` the scales of the noise mix slowly, so that takes several times as long.
     target_accept, max_depth
         Those of NUTS. By default from 0.9 for small models to 0.7 for large ones, and a depth
         that follows from the step size that warm-up finds.
@@ -124,6 +127,7 @@ class Sampler(Settings):
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
     min_ess: PositiveFloat = 400
     max_rhat: Annotated[float, Field(gt=1)] = 1.01
+    converge: Literal["effects", "all"] = "effects"
     target_accept: Annotated[float, Field(gt=0, lt=1)] | None = None
     max_depth: Annotated[int, Field(ge=1, le=20)] | None = None
     frame: bool = True

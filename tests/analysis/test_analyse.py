@@ -225,6 +225,14 @@ def test_failed_approximations_are_refitted_up_to_a_limit(first_run, folder, fit
     assert len(fitted) == 1
 
 
+def test_only_the_main_fit_waits_for_all_parameters(first_run, tmp_path):
+    study = npistan.study(first_run[0] / "study.toml", model="default", converge="all")
+    npistan.analyse(study, tmp_path, runner=PLAN)
+    names = npistan.status(tmp_path).loc["analysis"].index
+    asked = {name: stored_job(task_of(tmp_path, name).path)[0].sampler.converge for name in names}
+    assert asked.pop("main fit") == "all" and set(asked.values()) == {"effects"}
+
+
 def test_nothing_is_judged_on_a_main_fit_that_has_not_converged(folder, fitted):
     fail(folder, "main fit")
     assert set(npistan.resume(folder)[0].verdicts()["verdict"]) == {"not judged"}

@@ -16,8 +16,8 @@ GOOD = (1.002, 900, 700, 1.0, True)
 EASY = {"chains": 2, "cores": 1, "warmup": 20, "min_ess": 5, "max_rhat": 1.5}
 
 
-def verdict(rows, daily=None):
-    return judge(pd.DataFrame(rows.values(), rows, COLUMNS), 0, 4, npistan.Sampler(), daily)
+def verdict(rows, daily=None, **settings):
+    return judge(pd.DataFrame(rows.values(), rows, COLUMNS), 0, 4, Sampler(**settings), daily)
 
 
 def test_thin_tails_have_not_converged_and_the_effect_is_named_once():
@@ -47,6 +47,36 @@ def test_daily_parameters_are_judged_against_chance(worst, number, opening):
     found = verdict({"alpha[b]": GOOD}, DailyRhat(np.r_[worst, np.ones(number - 1)], 4))
     assert found.summary.startswith(opening)
     assert (found.shortfall >= 1) == bool(found.problems) == (worst == 2)
+
+
+@pytest.mark.parametrize(
+    ("other", "daily", "shortfall"),
+    [((1.01, 25, 90), 1.0, 4), ((1.1, 200, 200), 1.0, 2), ((1.01, 200, 200), 1.3, 1)],
+    ids=["ESS", "R-hat", "daily"],
+)
+def test_what_is_only_named_by_default_can_be_required(other, daily, shortfall):
+    rows = {"alpha[b]": GOOD, "gi_sd": (*other, 0.05, False)}
+    daily = DailyRhat(np.r_[daily, np.ones(99)], 4)
+    usual, strict = verdict(rows, daily), verdict(rows, daily, converge="all")
+    assert not usual.problems and "sampler.converge=all" in usual.summary
+    assert strict.summary.startswith("NOT CONVERGED") and strict.shortfall >= shortfall
+
+
+def test_sampling_goes_on_until_all_has_mixed_if_that_is_asked(monkeypatch, caplog):
+    def in_turn(*values):
+        left = iter(values)
+        monkeypatch.setattr(DailyMixing, "r_hat", lambda _: DailyRhat(np.r_[next(left, 1), 1], 2))
+        monkeypatch.setattr(DailyRhat, "limit", lambda *_: 1.1)
+
+    sampler = EASY | {"max_rhat": 1.3}
+    in_turn(1.4, 1.4, 1.4)
+    usual = npistan.fit(small_study(), **sampler)
+    in_turn(1.4, 1.4, 1.4)
+    with caplog.at_level(logging.INFO, "npistan"):
+        strict = npistan.fit(small_study(), converge="all", **sampler)
+    assert usual.verdict.startswith("PARTLY CONVERGED") and strict.verdict.startswith("Converged:")
+    assert strict.posterior.sizes["draw"] > usual.posterior.sizes["draw"]
+    assert "Going on, since the chains have not mixed for 1 of the 2 daily values" in caplog.text
 
 
 def test_daily_parameters_are_named_first_if_they_mixed_worst():
